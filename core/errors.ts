@@ -1,0 +1,43 @@
+import { redact } from './redact.js';
+
+/** The one error type of Millrace. Programs read `code`; people read `message`. */
+export class MillraceError extends Error {
+  override readonly name: string = 'MillraceError';
+  /** A stable name for what went wrong, such as `CONNECTION_FAILED`. */
+  readonly code: string;
+  /** Where in the graph it happened, such as `HlsPipeline/source`. */
+  path: string | undefined;
+
+  constructor(code: string, message: string, options: { cause?: unknown; path?: string } = {}) {
+    super(redact(message), options.cause === undefined ? undefined : { cause: options.cause });
+    this.code = code;
+    this.path = options.path;
+  }
+}
+
+/** Trouble that was survived. */
+export interface Warning {
+  /** A stable name, such as `PACKETS_LOST`. */
+  readonly code: string;
+  readonly message: string;
+  /** The element that met it. */
+  readonly path: string;
+  /** How often that element has met this code. Repeats are counted, and seldom emitted. */
+  readonly count: number;
+}
+
+/** How code without I/O reports trouble that it survived. */
+export type Warn = (code: string, message: string) => void;
+
+/** Keeps a `MillraceError` as it is, and wraps anything else that was thrown. */
+export function toMillraceError(thrown: unknown, code = 'ELEMENT_FAILED'): MillraceError {
+  if (thrown instanceof MillraceError) return thrown;
+  const message = thrown instanceof Error ? thrown.message : String(thrown);
+  return new MillraceError(code, message, { cause: thrown });
+}
+
+/** The `code` of a system error, such as `ENOENT`. */
+export function systemCode(thrown: unknown): string | undefined {
+  const code = (thrown as { code?: unknown } | null | undefined)?.code;
+  return typeof code === 'string' ? code : undefined;
+}

@@ -1,0 +1,40 @@
+import { TransformElement, type ElementEvents, type ElementSetup } from './element.js';
+import { runRelease, runStep, type Done } from './step.js';
+
+/** The base of an element that takes chunks and gives chunks: a `Transform`. */
+export abstract class Filter<In, Out, Events = ElementEvents> extends TransformElement<
+  In,
+  Out,
+  Events
+> {
+  constructor(options: ElementSetup = {}) {
+    super(options);
+  }
+
+  /** Handles one chunk, calling `push` for each result. A returned promise holds the input back. */
+  protected abstract process(chunk: In): void | Promise<void>;
+
+  /** Pushes what is still held, once the input has ended. */
+  protected finish?(): void | Promise<void>;
+
+  /** Frees what it owns, after its end or a failure. */
+  protected release?(): void | Promise<void>;
+
+  /** @internal */
+  override _transform(chunk: In, _encoding: string, done: Done): void {
+    runStep(() => {
+      this.admit(chunk);
+      return this.process(chunk);
+    }, done);
+  }
+
+  /** @internal */
+  override _flush(done: Done): void {
+    runStep(() => this.finish?.(), done);
+  }
+
+  /** @internal */
+  override _destroy(error: Error | null, done: Done): void {
+    runRelease(() => this.release?.(), error, done);
+  }
+}

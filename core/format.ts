@@ -1,0 +1,66 @@
+/** What a track carries. `application` is anything but picture and sound, such as metadata. */
+export type MediaType = 'video' | 'audio' | 'application';
+
+/** What every description of media has. */
+export interface MediaFormat {
+  readonly type: MediaType;
+  /** The name in the codec table (`h264`, `aac`), or an unknown encoding's name in lower case. */
+  readonly codec: string;
+  /** Ticks of `pts` and `dts` in a second. */
+  readonly clockRate: number;
+}
+
+/** Describes video frames. The size is known once a parser has seen the parameter sets. */
+export interface VideoFormat extends MediaFormat {
+  readonly type: 'video';
+  readonly width?: number;
+  readonly height?: number;
+  /** The NAL units that a decoder needs first (VPS, SPS, PPS), with no length or start code. */
+  readonly parameterSets?: readonly Buffer[];
+  /** How NAL units are set apart in `data`. Default: `length-prefixed`, by four bytes. */
+  readonly framing?: 'length-prefixed' | 'annex-b';
+}
+
+/** Describes audio frames. */
+export interface AudioFormat extends MediaFormat {
+  readonly type: 'audio';
+  readonly sampleRate: number;
+  readonly channels: number;
+  /** What a decoder needs first, such as AAC's AudioSpecificConfig. */
+  readonly config?: Buffer;
+}
+
+/** Describes frames that are messages. */
+export interface ApplicationFormat extends MediaFormat {
+  readonly type: 'application';
+}
+
+/** Describes frames. Never changed: a new object means that the format changed. */
+export type Format = VideoFormat | AudioFormat | ApplicationFormat;
+
+/** The values of an SDP `a=rtpmap` line. */
+export interface RtpMap {
+  readonly payloadType: number;
+  /** As the sender spelled it, such as `H264` or `MPEG4-GENERIC`. */
+  readonly encodingName: string;
+  readonly clockRate: number;
+  readonly channels?: number;
+}
+
+/** Describes RTP packets. */
+export interface RtpFormat extends MediaFormat {
+  readonly rtpmap: RtpMap;
+  /** The parameters of the SDP `a=fmtp` line: keys in lower case, values as they were written. */
+  readonly fmtp: Readonly<Record<string, string>>;
+}
+
+/** Describes a fragmented MP4 stream, from one init segment to the next. */
+export interface Mp4Format {
+  /** The init segment: `ftyp` and `moov`. */
+  readonly init: Buffer;
+  readonly tracks: readonly {
+    readonly format: Format;
+    /** The RFC 6381 name, such as `avc1.64001f`. */
+    readonly codecString: string;
+  }[];
+}

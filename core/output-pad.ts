@@ -1,0 +1,128 @@
+import { markDiscontinuity, type Mp4ChunkInfo } from './chunks.js';
+import { ReadableElement, type ElementEvents } from './element.js';
+import { EntryPoints } from './entry-points.js';
+import { choiceOption, integerOption } from './options.js';
+import { Queue } from './queue.js';
+import type { Done } from './step.js';
+
+export const DEFAULT_QUEUE_BYTES = 4 * 1024 * 1024;
+
+/** Options of any pad that is made on request. */
+export interface PadOptions {
+  /** Its name in paths and events. Default: numbered, as `output-0`. */
+  readonly id?: string | undefined;
+  /** How much may wait in it. Default: 4 MiB. */
+  readonly queueBytes?: number | undefined;
+}
+
+/** Options of an output pad. */
+export interface OutputOptions extends PadOptions {
+  /**
+   * What a full queue does. `block`, the default, holds the source back and loses nothing. `drop`
+   * never slows the source: it drops up to the next key frame.
+   */
+  readonly overflow?: 'block' | 'drop' | undefined;
+}
+
+/** A further readable side of an element, with a queue that is bounded in bytes. */
+export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
+  readonly #queue = new Queue<T>();
+  readonly #queueBytes: number;
+  readonly #entryPoints: EntryPoints | undefined;
+  #wanted = false;
+  #ending = false;
+  #dropping = false;
+  #heldInit: T | undefined;
+  #onRoom: (() => void)[] = [];
+
+  constructor({ overflow = 'block', queueBytes = DEFAULT_QUEUE_BYTES }: OutputOptions = {}) {
+    super({}, { highWaterMark: 1 });
+    this.#queueBytes = integerOption('queueBytes', queueBytes);
+    if (choiceOption('overflow', overflow, ['block', 'drop']) === 'drop') {
+      this.#entryPoints = new EntryPoints();
+    }
+  }
+
+  /** True while the owner has to wait for `room()` before it takes more input. */
+  get blocked(): boolean {
+    return !this.#entryPoints && this.#queue.bytes >= this.#queueBytes;
+  }
+
+  /** Resolves when the pad is no longer `blocked`. */
+  async room(): Promise<void> {
+    if (this.blocked) await new Promise<void>((resolve) => this.#onRoom.push(resolve));
+  }
+
+  send(chunk: T): void {
+    if (this.#ending || this.destroyed) return;
+    if (this.#entryPoints) this.#sendOrDrop(chunk, this.#entryPoints.test(chunk));
+    else this.#enqueue(chunk);
+  }
+
+  /** Ends the stream after what it holds. */
+  finish(): void {
+    if (this.#ending) return;
+    this.#ending = true;
+    if (this.#queue.length === 0) this.push(null);
+  }
+
+  override backlog(): number {
+    return this.#queue.length;
+  }
+
+  override _read(): void {
+    this.#wanted = true;
+    while (this.#wanted && this.#queue.length > 0) {
+      const chunk = this.#queue.shift();
+      const isLast = this.#ending && this.#queue.length === 0;
+      this.#deliver(chunk);
+      if (isLast) this.push(null);
+    }
+    if (this.#onRoom.length > 0 && !this.blocked) this.#announceRoom();
+  }
+
+  override _destroy(error: Error | null, done: Done): void {
+    this.#queue.clear();
+    this.#announceRoom();
+    done(error);
+  }
+
+  #sendOrDrop(chunk: T, isEntryPoint: boolean): void {
+    if (!this.#dropping && this.#queue.bytes >= this.#queueBytes) {
+      this.#dropping = true;
+      this.warn(
+        'OUTPUT_OVERFLOW',
+        `The reader of ${this.path} is more than queueBytes (${this.#queueBytes}) behind. ` +
+          'Dropping up to the next key frame.',
+      );
+    }
+    if (!this.#dropping) {
+      this.#enqueue(chunk);
+    } else if ((chunk as Partial<Mp4ChunkInfo>).kind === 'init') {
+      // The fragments after it cannot be read without it.
+      this.#heldInit = chunk;
+    } else if (isEntryPoint && this.#queue.bytes <= this.#queueBytes / 2) {
+      if (this.#heldInit) this.#enqueue(this.#heldInit);
+      this.#heldInit = undefined;
+      this.#dropping = false;
+      this.#enqueue(markDiscontinuity(chunk));
+    } else {
+      this.count('dropped');
+    }
+  }
+
+  #enqueue(chunk: T): void {
+    if (this.#wanted && this.#queue.length === 0) this.#deliver(chunk);
+    else this.#queue.push(chunk);
+  }
+
+  #deliver(chunk: T | undefined): void {
+    // Cleared first, because `push` may ask for more before it returns.
+    this.#wanted = false;
+    if (this.push(chunk)) this.#wanted = true;
+  }
+
+  #announceRoom(): void {
+    for (const resolve of this.#onRoom.splice(0)) resolve();
+  }
+}

@@ -1,0 +1,1 @@
+export { MillraceError, type Warning } from './core/errors.js';

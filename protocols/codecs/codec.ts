@@ -1,0 +1,79 @@
+import type { Frame, RtpPacket } from '../../core/chunks.js';
+import type { Warn } from '../../core/errors.js';
+import type { Format, MediaType, RtpFormat } from '../../core/format.js';
+
+/** Limits on one frame. A frame past one is dropped, with a warning that names the limit. */
+export interface FrameLimits {
+  /** Default: 16 MiB for video and messages, 64 KiB for audio. */
+  readonly maxFrameBytes: number;
+  /** Default: 1,024. */
+  readonly maxNalUnits: number;
+}
+
+/** What a depacketizer or a frame parser is given to report through. */
+export interface CodecContext {
+  readonly limits: FrameLimits;
+  readonly emit: (frame: Frame) => void;
+  readonly warn: Warn;
+  /** Counts one frame that was thrown away. */
+  readonly drop: () => void;
+}
+
+/** Puts the RTP packets of one format together into frames. It throws for no packet. */
+export interface Depacketizer {
+  /** Packets come in order. One with `discontinuity` follows a loss. */
+  add(packet: RtpPacket): void;
+  /** True while it holds a frame that is whole unless more of it follows at once. */
+  readonly undecided?: boolean;
+  /** Emits what it holds, if that is whole: at the end, or when `undecided` and nothing followed. */
+  flush(): void;
+}
+
+/** Learns the format from frames, gives them a DTS, and passes on only what can be decoded. */
+export interface FrameParser {
+  add(frame: Frame): void;
+}
+
+/** How the frames of one format are stored in MP4. */
+export interface Mp4Packing {
+  /** The whole box that goes into `stsd`. */
+  readonly sampleEntry: Buffer;
+  /** The RFC 6381 name, such as `avc1.64001f`. */
+  readonly codecString: string;
+  /** Turns a frame's bytes into a sample that starts at `dts`. Default: they are stored as is. */
+  readonly toSample?: (data: Buffer, dts: number) => Buffer;
+  /** For audio: how many ticks a frame's bytes play for. */
+  readonly duration?: (data: Buffer) => number;
+  /** For audio: the bytes of one silent frame, to fill gaps with. */
+  readonly silence?: Buffer | undefined;
+}
+
+/** Everything that is specific to one codec: an entry of the codec table. */
+export interface Codec {
+  /** The `codec` of its tracks and formats, in lower case. */
+  readonly name: string;
+  readonly type: MediaType;
+  /** The names that SDP has for it, in any case. */
+  readonly encodingNames: readonly string[];
+  /** What frames the SDP promises. Uses what parses, and does not throw. */
+  fromRtpFormat(rtp: RtpFormat): Format;
+  /** How frames are announced in SDP. A codec with a static payload type may use that instead. */
+  toRtpFormat(format: Format, payloadType: number): RtpFormat;
+  createDepacketizer(rtp: RtpFormat, context: CodecContext): Depacketizer;
+  /** Cuts a frame into RTP payloads of at most `maxBytes`. */
+  packetize(frame: Frame, maxBytes: number): RtpPayload[];
+  /** For audio: how long each payload plays, in milliseconds, so that a false clock is noticed. */
+  createPayloadTimer?(rtp: RtpFormat): (payload: Buffer) => number | undefined;
+  /** Absent if frames need no parser. */
+  createParser?(context: CodecContext): FrameParser;
+  /** Absent if MP4 cannot carry the codec. Undefined if the format does not say enough yet. */
+  mp4?(format: Format): Mp4Packing | undefined;
+}
+
+/** The part of an RTP packet that a codec decides. */
+export interface RtpPayload {
+  readonly payload: Buffer;
+  readonly marker: boolean;
+  /** Ticks after the frame's `pts`, where a frame of samples is cut in time. Default: 0. */
+  readonly offset?: number;
+}
