@@ -1,0 +1,263 @@
+import { createSocket, type RemoteInfo, type Socket } from 'node:dgram';
+import { isIP, isIPv6, SocketAddress } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { ChannelPacket } from '../core/chunks.js';
+import { ReadableElement, type ElementEvents, type ElementOptions } from '../core/element.js';
+import { MillraceError, systemCode, toMillraceError } from '../core/errors.js';
+import { integerOption, invalidOption } from '../core/options.js';
+import { DEFAULT_QUEUE_BYTES } from '../core/output-pad.js';
+import { Queue } from '../core/queue.js';
+import type { Done } from '../core/step.js';
+import { PortLatch } from './port-latch.js';
+
+const DEFAULT_RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
+/** Less than any kernel charges its buffer for a datagram, beside the bytes. */
+const DATAGRAM_OVERHEAD_BYTES = 16;
+
+/** Options of `UdpSource`. */
+export interface UdpSourceOptions extends ElementOptions {
+  /** Default: 0, any free port. */
+  readonly port?: number | undefined;
+  /** The local address, IPv4 or IPv6. Default: `127.0.0.1`. */
+  readonly host?: string | undefined;
+  /** The `channel` of its packets. Default: 0. */
+  readonly channel?: number | undefined;
+  /**
+   * Only datagrams from this IP address pass, and only from one port: that of the first, until it
+   * falls silent and another keeps sending. Default: all pass.
+   */
+  readonly remoteAddress?: string | undefined;
+  /** The kernel buffer to ask for. The system may grant less. Default: 4 MiB. */
+  readonly receiveBufferBytes?: number | undefined;
+  /** How much may wait for the reader. UDP cannot be held back, so more is dropped. Default: 4 MiB. */
+  readonly queueBytes?: number | undefined;
+}
+
+/** Gives the datagrams that arrive at one UDP port. It binds the port at once. */
+export class UdpSource extends ReadableElement<ChannelPacket, ElementEvents> {
+  readonly #socket: Socket;
+  readonly #channel: number;
+  readonly #remoteAddress: string | undefined;
+  readonly #queueBytes: number;
+  readonly #queue = new Queue<ChannelPacket>();
+  readonly #latch: PortLatch;
+  /** Resolves to the port, or to why there is none. */
+  readonly #bound: Promise<number | Error>;
+  #settleBound!: (outcome: number | Error) => void;
+  #acceptedSpelling: string | undefined;
+  #receivedBytes = 0;
+  #kernelBytes = 0;
+  #wanted = false;
+  #ending = false;
+  #stopped: Promise<void> | undefined;
+  #closed: Promise<void> | undefined;
+
+  constructor(options: UdpSourceOptions = {}) {
+    const settings = readOptions(options);
+    super({ signal: options.signal, clock: options.clock }, { highWaterMark: 1 });
+    this.#channel = settings.channel;
+    this.#remoteAddress = settings.remoteAddress;
+    this.#queueBytes = settings.queueBytes;
+    this.#latch = new PortLatch({
+      maxHeldBytes: settings.queueBytes / 2,
+      now: () => this.clock.now(),
+      pass: (packet) => this.#enqueue(packet),
+      drop: (port, count) => this.#refuse(`port ${port}`, count),
+    });
+    this.#bound = new Promise((resolve) => (this.#settleBound = resolve));
+    this.#socket = createSocket(isIPv6(settings.host) ? 'udp6' : 'udp4');
+    this.#socket.on('message', (data, sender) => this.#receive(data, sender));
+    this.#bind(settings);
+  }
+
+  /** The port that `remoteAddress` sends from, once it has sent. */
+  get remotePort(): number | undefined {
+    return this.#latch.port;
+  }
+
+  /** Resolves to the port once it is bound. Rejects with `PORT_IN_USE` or `BIND_FAILED`. */
+  async listening(): Promise<number> {
+    // The caller learns of a failure here, so it must not also be an unhandled `error` event.
+    const ignore = (): void => undefined;
+    this.once('error', ignore);
+    const outcome = await this.#bound;
+    if (outcome instanceof Error) throw outcome;
+    this.off('error', ignore);
+    return outcome;
+  }
+
+  /** Sends a datagram from this port. A failure is only a warning. */
+  send(data: Buffer, port: number, address: string): void {
+    const report = (error: unknown): void => {
+      if (!error || this.#closed) return;
+      const reason = toMillraceError(error).message;
+      this.warn('UDP_SEND_FAILED', `Could not send to ${address} port ${port}: ${reason}`);
+    };
+    try {
+      this.#socket.send(data, port, address, report);
+    } catch (thrown) {
+      report(thrown);
+    }
+  }
+
+  /** Reads what has arrived, frees the port, and ends the stream after what it holds. */
+  stop(): Promise<void> {
+    return (this.#stopped ??= this.#drain());
+  }
+
+  /** @internal */
+  override backlog(): number {
+    return this.#queue.length;
+  }
+
+  /** @internal */
+  override _read(): void {
+    this.#wanted = true;
+    while (this.#wanted && this.#queue.length > 0) this.#deliver(this.#queue.shift());
+    if (this.#ending && this.#queue.length === 0) this.push(null);
+  }
+
+  /** @internal */
+  override _destroy(error: Error | null, done: Done): void {
+    this.#settleBound(error ?? new MillraceError('ABORTED', 'Closed before its port was bound.'));
+    this.#queue.clear();
+    void this.#close().then(() => done(error));
+  }
+
+  #bind({ host, port, receiveBufferBytes }: Settings): void {
+    let isBound = false;
+    this.#socket.on('error', (error) => {
+      if (isBound) this.warn('UDP_RECEIVE_FAILED', `Could not read a datagram: ${error.message}`);
+      else this.destroy(bindError(error, host, port));
+    });
+    this.#socket.bind({ address: host, port, exclusive: true }, () => {
+      isBound = true;
+      this.#kernelBytes = growReceiveBuffer(this.#socket, receiveBufferBytes);
+      this.#settleBound(this.#socket.address().port);
+    });
+  }
+
+  #receive(data: Buffer, { address, port }: RemoteInfo): void {
+    this.#receivedBytes += data.length + DATAGRAM_OVERHEAD_BYTES;
+    const packet = { channel: this.#channel, data, wallclock: Date.now() };
+    if (this.#remoteAddress === undefined) {
+      this.#enqueue(packet);
+    } else if (address === this.#acceptedSpelling || canonical(address) === this.#remoteAddress) {
+      this.#acceptedSpelling = address;
+      this.#latch.add(packet, port);
+    } else {
+      this.#refuse(address, 1);
+    }
+  }
+
+  #refuse(sender: string, count: number): void {
+    this.count('dropped', count);
+    this.warn('UDP_WRONG_SENDER', `Dropped datagrams from ${sender}, which is not the sender's.`);
+  }
+
+  #enqueue(packet: ChannelPacket): void {
+    if (this.#wanted && this.#queue.length === 0) {
+      this.#deliver(packet);
+    } else if (this.#queue.bytes < this.#queueBytes) {
+      this.#queue.push(packet);
+    } else {
+      this.count('dropped');
+      this.warn(
+        'OUTPUT_OVERFLOW',
+        `The reader is more than queueBytes (${this.#queueBytes}) behind, and UDP cannot be held ` +
+          'back. Dropping datagrams. Read faster, or use TCP.',
+      );
+    }
+  }
+
+  #deliver(packet: ChannelPacket | undefined): void {
+    // Cleared first, because `push` may ask for more before it returns.
+    this.#wanted = false;
+    if (this.push(packet)) this.#wanted = true;
+  }
+
+  // A camera's last packets race its BYE, and libuv reads at most 32 datagrams in a turn.
+  async #drain(): Promise<void> {
+    await this.#bound;
+    // What exceeds the kernel's buffer came after the call, from a sender that may never stop.
+    const limit = this.#receivedBytes + this.#kernelBytes;
+    // Sockets are polled between any two immediates, but not always before the first.
+    await nextTurn();
+    for (let before = -1; before < this.#receivedBytes && this.#receivedBytes <= limit;) {
+      before = this.#receivedBytes;
+      await nextTurn();
+    }
+    await this.#close();
+    if (this.destroyed) return;
+    this.#latch.flush();
+    this.#ending = true;
+    if (this.#queue.length === 0) this.push(null);
+  }
+
+  #close(): Promise<void> {
+    return (this.#closed ??= new Promise((resolve) => this.#socket.close(resolve)));
+  }
+}
+
+interface Settings {
+  readonly host: string;
+  readonly port: number;
+  readonly channel: number;
+  readonly remoteAddress: string | undefined;
+  readonly receiveBufferBytes: number;
+  readonly queueBytes: number;
+}
+
+function readOptions({
+  host = '127.0.0.1',
+  remoteAddress,
+  ...options
+}: UdpSourceOptions): Settings {
+  const { port = 0, channel = 0, receiveBufferBytes = DEFAULT_RECEIVE_BUFFER_BYTES } = options;
+  // Node takes an empty host to mean every interface.
+  if (typeof host !== 'string' || !host) throw invalidOption('host', 'a local address', host);
+  if (remoteAddress !== undefined && !isIP(remoteAddress)) {
+    throw invalidOption('remoteAddress', 'an IP address', remoteAddress);
+  }
+  return {
+    host,
+    port: integerOption('port', port, 0, 0xffff),
+    channel: integerOption('channel', channel, 0),
+    remoteAddress: remoteAddress && canonical(remoteAddress),
+    receiveBufferBytes: integerOption('receiveBufferBytes', receiveBufferBytes, 1, 2 ** 31 - 1),
+    queueBytes: integerOption('queueBytes', options.queueBytes ?? DEFAULT_QUEUE_BYTES),
+  };
+}
+
+/** One spelling for each address: no zone, shortest IPv6, and IPv4 not mapped into IPv6. */
+function canonical(address: string): string {
+  if (!isIPv6(address)) return address;
+  const shortest = new SocketAddress({ address: address.split('%')[0], family: 'ipv6' }).address;
+  return shortest.replace(/^::ffff:(?=\d+\.)/, '');
+}
+
+/** Returns the size that was granted. */
+function growReceiveBuffer(socket: Socket, wantedBytes: number): number {
+  for (let bytes = wantedBytes; bytes > socket.getRecvBufferSize(); bytes >>= 1) {
+    try {
+      socket.setRecvBufferSize(bytes);
+      break;
+    } catch {
+      // Linux grants what it can, but the BSDs refuse more than their limit.
+    }
+  }
+  return socket.getRecvBufferSize();
+}
+
+function bindError(cause: Error, host: string, port: number): MillraceError {
+  const place = `UDP port ${port} of ${host}`;
+  if (systemCode(cause) === 'EADDRINUSE') {
+    return new MillraceError('PORT_IN_USE', `${place} is in use. Choose another.`, { cause });
+  }
+  return new MillraceError(
+    'BIND_FAILED',
+    `Cannot bind ${place} (${systemCode(cause) ?? cause.message}). ` +
+      'Use an address of this machine, and a port that this user may open.',
+    { cause },
+  );
+}
