@@ -22,10 +22,14 @@ describeWith(['ffmpeg'], 'the sample clip', () => {
     const { samples, seconds, loudnessDb } = await decodeAudio(Buffer.concat([sound, sound]));
     expect(seconds).to.equal(2 * CLIP.seconds);
     expect(loudnessDb).to.be.within(-27, -23);
-    const seam = samples.subarray(7.9 * CLIP.sampleRate, 8.1 * CLIP.sampleRate);
-    const steps = seam.subarray(1).map((sample, index) => Math.abs(sample - seam[index]));
-    // The steepest step of a 330 Hz tone at the recipe's loudest.
-    expect(Math.max(...steps)).to.be.below((2 * Math.PI * 330 * 0.12) / CLIP.sampleRate);
+    const steepest = (from: number, to: number) =>
+      samples
+        .subarray(from * CLIP.sampleRate, to * CLIP.sampleRate)
+        .reduce(
+          (most, sample, i, all) => Math.max(most, Math.abs(sample - (all[i - 1] ?? sample))),
+          0,
+        );
+    expect(steepest(7.875, 8.125)).to.be.at.most(steepest(1, 7));
   });
 
   it('is refused by the judge of pictures once it is damaged', async () => {

@@ -1,10 +1,13 @@
 // Runs what users run: the compiled command and samples, each in a process of its own.
+import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { ROOT } from '../../scripts/root.js';
 import { start, type RunningProgram, type RunOptions } from './programs.js';
 
-/** The root of the checkout. */
-export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+export { ROOT };
+
+// So that mocha, run by hand on one file, never tests an old build. Type errors are only shown.
+spawnSync(process.execPath, [join(ROOT, 'scripts/build.js')], { stdio: 'inherit' });
 
 /** Starts `millrace ARGS`. For a command that ends by itself: `await millrace(args).exited`. */
 export function millrace(args: readonly string[], options?: RunOptions): RunningProgram {
