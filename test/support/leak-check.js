@@ -28,7 +28,9 @@ const pause = (ms) =>
 
 export const mochaHooks = {
   afterAll: async function nothingIsLeftOpen() {
-    this.timeout(0);
+    // Mocha sets its own timer for this hook once the hook has begun.
+    await pause(0);
+    this.test.clearTimeout();
     for (let waited = 0; waited < GRACE_MS && leaked().length > 0; waited += 20) await pause(20);
     const kinds = leaked();
     if (kinds.length === 0) return;
