@@ -1,0 +1,222 @@
+import { MillraceError, type Warn } from '../../core/errors.js';
+import { Carry } from './carry.js';
+import { FrameInspector } from './frame-inspector.js';
+import { frameEnd, PACKET_HEADER_BYTES } from './known-streams.js';
+import { limitExceeded, resolveLimits, type Limits, type RtspLimits } from './limits.js';
+import { MessageHead } from './message-head.js';
+import { FRAME_HEADER_BYTES, FRAME_MARK, type RtspMessage } from './message.js';
+import { describeForeignBytes, isTextByte, mayStartMessage, parseStartLine } from './start-line.js';
+
+export type { RtspLimits } from './limits.js';
+
+const LF = 0x0a;
+const CR = 0x0d;
+/** What a step returns, in place of the next offset, when it needs more bytes. */
+const WAIT = -1;
+/** How much of the next read is joined to a piece of unknown length at a time. */
+const TEXT_STEP_BYTES = 256;
+const CONTROL_CHARACTERS = /[^\t\x20-\x7e\x80-\uffff]/g;
+
+/** Options of `RtspParser`. */
+export interface RtspParserOptions extends RtspLimits {
+  /** Called for each request, response and data frame, in order. */
+  readonly onMessage: (message: RtspMessage) => void;
+  /** Hears of damage that was skipped. */
+  readonly warn?: Warn | undefined;
+  /** Makes damage an `RTSP_MALFORMED` error, as suits a server. Default: false. */
+  readonly strict?: boolean | undefined;
+}
+
+/**
+ * Reads one direction of an RTSP connection, in pieces of any size. It finds its place again after
+ * junk or a frame that was cut short. Frames and bodies share the bytes that were pushed.
+ */
+export class RtspParser {
+  readonly #onMessage: (message: RtspMessage) => void;
+  readonly #warn: Warn | undefined;
+  readonly #limits: Limits;
+  /** Absent in strict mode, which believes every length. */
+  readonly #inspector: FrameInspector | undefined;
+  readonly #carry = new Carry();
+  /** How many bytes the step that waits would like to see. */
+  #wanted = 0;
+  #isRtsp = false;
+  #isLost = false;
+  #isLast = false;
+  #junkBytes = 0;
+  /** How much of an unfinished line has been searched for its end. */
+  #lineBytes = 0;
+  #head: MessageHead | undefined;
+  #bodyLength: number | undefined;
+
+  constructor(options: RtspParserOptions) {
+    this.#onMessage = options.onMessage;
+    this.#warn = options.warn;
+    this.#limits = resolveLimits(options);
+    this.#inspector = options.strict ? undefined : new FrameInspector();
+  }
+
+  /** Reads the next bytes, which must not be changed afterwards. An error is final. */
+  push(input: Uint8Array): void {
+    const bytes = Buffer.isBuffer(input)
+      ? input
+      : Buffer.from(input.buffer, input.byteOffset, input.length);
+    const carry = this.#carry;
+    let at = 0;
+    while (carry.length > 0) {
+      if (at === bytes.length) return;
+      const step = Math.max(this.#wanted - carry.length, PACKET_HEADER_BYTES);
+      const to = Math.min(bytes.length, at + step);
+      carry.append(bytes, at, to, this.#wanted);
+      carry.drop(this.#read(carry.view(), 0));
+      at = to;
+      if (carry.length <= at) {
+        // What is left lies wholly in this read, so go on there without copying.
+        at -= carry.length;
+        carry.drop(carry.length);
+      }
+    }
+    at = this.#read(bytes, at);
+    if (at < bytes.length) carry.append(bytes, at, bytes.length, this.#wanted);
+  }
+
+  /** Hands on what is still held. A frame or a message that is not whole is dropped. */
+  end(): void {
+    this.#isLast = true;
+    this.#read(this.#carry.view(), 0);
+    this.#carry.drop(this.#carry.length);
+  }
+
+  /** Returns the offset of the first byte that it could not use yet. */
+  #read(bytes: Buffer, from: number): number {
+    let at = from;
+    while (at < bytes.length) {
+      let next;
+      if (this.#head) next = this.#readInMessage(bytes, at, this.#head);
+      else if (this.#isLost) next = this.#seek(bytes, at);
+      else if (bytes[at] === FRAME_MARK) next = this.#readFrame(bytes, at);
+      else next = this.#readStartLine(bytes, at);
+      if (next === WAIT) break;
+      at = next;
+    }
+    return at;
+  }
+
+  #wait(wanted: number): number {
+    this.#wanted = wanted;
+    return WAIT;
+  }
+
+  #deliver(message: RtspMessage): void {
+    this.#isRtsp = true;
+    this.#junkBytes = 0;
+    this.#onMessage(message);
+  }
+
+  #readFrame(bytes: Buffer, at: number): number {
+    if (at + FRAME_HEADER_BYTES > bytes.length) return this.#wait(PACKET_HEADER_BYTES);
+    const channel = bytes[at + 1] ?? 0;
+    const end = frameEnd(bytes, at);
+    const isCut = this.#inspector?.isCut(bytes, at, end, this.#isLast) ?? 'no';
+    if (isCut === 'yes') {
+      this.#isRtsp = true;
+      return this.#lose(bytes, at, `a frame on channel ${channel} that is cut short`);
+    }
+    if (isCut === 'maybe' || end > bytes.length) return this.#wait(end - at + PACKET_HEADER_BYTES);
+    this.#deliver({ type: 'data', channel, data: bytes.subarray(at + FRAME_HEADER_BYTES, end) });
+    return end;
+  }
+
+  #readStartLine(bytes: Buffer, at: number): number {
+    const first = bytes[at] ?? 0;
+    const isBlank = first <= 0x20 && (first === 0 || isTextByte(first));
+    if (isBlank && (first !== 0 || !this.#isRtsp)) return this.#skip(at);
+
+    if (mayStartMessage(bytes, at)) {
+      const end = this.#findLineEnd(bytes, at, true);
+      if (end === WAIT) return WAIT;
+      const start = bytes[end] === LF && parseStartLine(this.#textOf(bytes, at, end).trimEnd());
+      if (start) {
+        this.#isRtsp = true;
+        this.#head = new MessageHead(start, this.#limits, (found) => {
+          this.#tolerate(found, 'RTSP_HEADER_IGNORED', 'Ignoring it.');
+        });
+        return end + 1;
+      }
+    }
+    this.#lineBytes = 0;
+    return this.#lose(bytes, at, 'bytes that are neither a message nor a frame');
+  }
+
+  #readInMessage(bytes: Buffer, at: number, head: MessageHead): number {
+    if (this.#bodyLength !== undefined) return this.#readBody(bytes, at, head, this.#bodyLength);
+    // Some cameras leave out the empty line when a frame is waiting.
+    if (bytes[at] === FRAME_MARK && this.#inspector) return this.#readBody(bytes, at, head, 0);
+    const end = this.#findLineEnd(bytes, at, false);
+    if (end === WAIT) return WAIT;
+    const line = this.#textOf(bytes, at, end);
+    if (line.trim() !== '') {
+      head.addLine(line);
+      return end + 1;
+    }
+    this.#bodyLength = head.bodyLength();
+    return this.#bodyLength > 0 ? end + 1 : this.#readBody(bytes, end + 1, head, 0);
+  }
+
+  #readBody(bytes: Buffer, at: number, head: MessageHead, length: number): number {
+    if (at + length > bytes.length) return this.#wait(length);
+    this.#head = this.#bodyLength = undefined;
+    this.#deliver(head.toMessage(bytes.subarray(at, at + length)));
+    return at + length;
+  }
+
+  #findLineEnd(bytes: Buffer, at: number, stopAtBinary: boolean): number {
+    const tooFar = at + this.#limits.maxLineBytes;
+    for (let end = at + this.#lineBytes; end < bytes.length; end++) {
+      const byte = bytes[end] ?? 0;
+      if (byte === LF || (stopAtBinary && !isTextByte(byte))) {
+        this.#lineBytes = 0;
+        return end;
+      }
+      if (end > tooFar || (end === tooFar && byte !== CR)) {
+        throw limitExceeded('a line', 'maxLineBytes', this.#limits);
+      }
+    }
+    this.#lineBytes = bytes.length - at;
+    return this.#wait(this.#lineBytes + TEXT_STEP_BYTES);
+  }
+
+  #textOf(bytes: Buffer, at: number, end: number): string {
+    return bytes.toString('utf8', at, end).replace(CONTROL_CHARACTERS, ' ');
+  }
+
+  #lose(bytes: Buffer, at: number, found: string): number {
+    if (!this.#isRtsp) {
+      const guess = describeForeignBytes(bytes.subarray(at));
+      throw new MillraceError('NOT_RTSP', `The peer does not speak RTSP. ${guess}`);
+    }
+    this.#tolerate(found, 'RTSP_RESYNC', 'Skipping to the next frame or message.');
+    this.#isLost = true;
+    return this.#skip(at);
+  }
+
+  #seek(bytes: Buffer, at: number): number {
+    const verdict = this.#inspector?.isSyncPoint(bytes, at);
+    if (verdict === 'maybe' && !this.#isLast) {
+      return this.#wait(bytes.length - at + TEXT_STEP_BYTES);
+    }
+    if (verdict !== 'yes') return this.#skip(at);
+    this.#isLost = false;
+    return at;
+  }
+
+  #skip(at: number): number {
+    if (++this.#junkBytes <= this.#limits.maxJunkBytes) return at + 1;
+    throw limitExceeded('a run of bytes that are not RTSP', 'maxJunkBytes', this.#limits);
+  }
+
+  #tolerate(found: string, code: string, action: string): void {
+    if (!this.#inspector) throw new MillraceError('RTSP_MALFORMED', `The peer sent ${found}.`);
+    this.#warn?.(code, `The peer sent ${found}. ${action}`);
+  }
+}
