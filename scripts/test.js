@@ -51,6 +51,7 @@ async function runMocha() {
       // In parallel, --fail-zero holds for each file, and would fail those that --grep passes over.
       ...(mochaArguments.length > 0 ? mochaArguments : ['--parallel', '--jobs', String(JOBS)]),
       ...(process.env.CI === 'true' ? ['--forbid-only'] : []),
+      ...(process.stdout.isTTY ? [] : ['--no-color']),
       ...(namesFiles ? ['--recursive'] : testFiles()),
     ],
     { cwd: ROOT, stdio: ['ignore', 'inherit', 'inherit'], detached: HAS_PROCESS_GROUPS },
