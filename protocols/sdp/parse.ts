@@ -32,7 +32,7 @@ export function parseSdp(text: string, baseUrl = ''): SessionDescription {
   }
   const controlUrl = resolveControl(baseUrl, control);
   // RFC 2326 does not say so, but ffmpeg, live555 and gortsplib do, and cameras rely on it.
-  const trackBase = /^rtsp[su]?:\/\//i.test(control) ? controlUrl : baseUrl;
+  const trackBase = /^rtsps?:\/\//i.test(control) ? controlUrl : baseUrl;
   // Some cameras mark what they send as `sendonly`, so the mark counts only beside its opposite.
   const marksDirections = sections.some((it) => (it.direction ?? direction) === 'recvonly');
 
@@ -42,7 +42,7 @@ export function parseSdp(text: string, baseUrl = ''): SessionDescription {
       index,
       ...rtp,
       format: findCodecByEncoding(rtp.rtpmap.encodingName)?.fromRtpFormat(rtp),
-      controlUrl: resolveControl(trackBase, section.control ?? '*'),
+      controlUrl: resolveControl(trackBase, section.control),
       backchannel: marksDirections && section.direction === 'sendonly' && rtp.type !== 'video',
       alternatives: Object.freeze(alternatives),
     });
