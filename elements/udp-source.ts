@@ -113,7 +113,7 @@ export class UdpSource extends ReadableElement<ChannelPacket, ElementEvents> {
   /** @internal */
   override _read(): void {
     this.#wanted = true;
-    while (this.#wanted && this.#queue.length > 0) this.#deliver(this.#queue.shift());
+    while (this.#queue.length > 0) if (!this.#deliver(this.#queue.shift())) break;
     if (this.#ending && this.#queue.length === 0) this.push(null);
   }
 
@@ -170,10 +170,12 @@ export class UdpSource extends ReadableElement<ChannelPacket, ElementEvents> {
     }
   }
 
-  #deliver(packet: ChannelPacket | undefined): void {
+  /** Returns whether the reader wants more. */
+  #deliver(packet: ChannelPacket | undefined): boolean {
     // Cleared first, because `push` may ask for more before it returns.
     this.#wanted = false;
     if (this.push(packet)) this.#wanted = true;
+    return this.#wanted;
   }
 
   // A camera's last packets race its BYE, and libuv reads at most 32 datagrams in a turn.

@@ -125,7 +125,7 @@ export class ScriptedCamera extends TypedEmitter<ScriptedCameraEvents> implement
     try {
       await once(server.listen(this.#port, this.#host), 'listening');
     } catch (cause) {
-      const message = `Cannot listen on ${this.url} (${systemCode(cause)}). Choose another port.`;
+      const message = `${toMillraceError(cause).message}. Choose another host or port.`;
       throw systemCode(cause) === 'EADDRINUSE'
         ? new MillraceError('PORT_IN_USE', message, { cause })
         : new MillraceError('BIND_FAILED', message, { cause });

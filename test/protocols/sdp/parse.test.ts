@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import { MillraceError } from '../../../core/errors.js';
 import { parseSdp } from '../../../protocols/sdp/parse.js';
+import { staticFormat } from '../../../protocols/sdp/static-formats.js';
 
 const BASE = 'rtsp://cam/live/';
 const CLEAN = [
@@ -109,6 +110,11 @@ describe('parseSdp', () => {
       { payloadType: 10, encodingName: 'L16', clockRate: 44100, channels: 2 },
       { payloadType: 26, encodingName: 'JPEG', clockRate: 90000 },
     ]);
+  });
+
+  it('describes a static payload type alike with no SDP at all', () => {
+    expect(track('m=audio 0 RTP/AVP 8')).to.deep.include(staticFormat(8));
+    expect(staticFormat(96)).to.equal(undefined);
   });
 
   it('chooses the first payload type whose codec is known', () => {
