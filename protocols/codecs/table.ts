@@ -1,8 +1,15 @@
+import { MillraceError } from '../../core/errors.js';
 import { invalidOption } from '../../core/options.js';
+import { quote } from '../../core/redact.js';
+import { aac } from './aac/codec.js';
 import type { Codec } from './codec.js';
+import { h264 } from './h264/codec.js';
+
+const BUILT_IN: readonly Codec[] = [h264, aac];
 
 const byName = new Map<string, Codec>();
 const byEncoding = new Map<string, Codec>();
+BUILT_IN.forEach(registerCodec);
 
 /** Adds a codec of your own to the table. It replaces any entry of the same name or encoding. */
 export function registerCodec(codec: Codec): void {
@@ -24,4 +31,15 @@ export function findCodec(name: string): Codec | undefined {
 /** The entry for an SDP encoding name in any case, such as `MPEG4-GENERIC`. */
 export function findCodecByEncoding(encodingName: string): Codec | undefined {
   return byEncoding.get(encodingName.toLowerCase());
+}
+
+/** The entry for a format's `codec`. Throws if there is none. */
+export function requireCodec(name: string): Codec {
+  const codec = byName.get(name);
+  if (codec) return codec;
+  throw new MillraceError(
+    'UNSUPPORTED_CODEC',
+    `The codec ${quote(name)} is not one of ${[...byName.keys()].join(', ')}. ` +
+      'Choose another in the sender, or add it with registerCodec().',
+  );
 }

@@ -1,0 +1,8 @@
+import { Depayloader, type DepayloaderOptions } from './depayloader.js';
+
+/** Reassembles raw AAC frames from RTP packets (RFC 3640). */
+export class AacDepayloader extends Depayloader {
+  constructor(options: DepayloaderOptions = {}) {
+    super(options, 'aac');
+  }
+}

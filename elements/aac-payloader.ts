@@ -1,0 +1,8 @@
+import { Payloader, type PayloaderOptions } from './payloader.js';
+
+/** Cuts raw AAC frames into RTP packets (RFC 3640). */
+export class AacPayloader extends Payloader {
+  constructor(options: PayloaderOptions = {}) {
+    super(options, 'aac');
+  }
+}

@@ -1,0 +1,8 @@
+import { Depayloader, type DepayloaderOptions } from './depayloader.js';
+
+/** Reassembles H.264 access units from RTP packets (RFC 6184). */
+export class H264Depayloader extends Depayloader {
+  constructor(options: DepayloaderOptions = {}) {
+    super(options, 'h264');
+  }
+}

@@ -1,0 +1,50 @@
+import type { Frame } from '../core/chunks.js';
+import type { Element, ElementOptions } from '../core/element.js';
+import { Filter } from '../core/filter.js';
+import type { CodecContext, FrameLimits, FrameParser } from '../protocols/codecs/codec.js';
+import { frameLimits, type FrameLimitOptions } from '../protocols/codecs/frame-limits.js';
+import { findCodec } from '../protocols/codecs/table.js';
+
+/** Options of a parser. */
+export interface ParserOptions extends ElementOptions, FrameLimitOptions {}
+
+/** @internal Makes a codec's parser report through an element. */
+export function parserContext(
+  element: Pick<Element, 'warn' | 'count'> & { push(frame: Frame): boolean },
+  limits: FrameLimits,
+): CodecContext {
+  return {
+    limits,
+    emit: (frame) => element.push(frame),
+    warn: (code, message) => element.warn(code, message),
+    drop: () => element.count('dropped'),
+  };
+}
+
+/**
+ * Completes the format, key frame flags and DTS of frames, and passes on only what can be decoded.
+ * Frames of a codec that needs no parser pass through.
+ */
+export class Parser extends Filter<Frame, Frame> {
+  readonly #limits: FrameLimitOptions;
+  #codec: string | undefined;
+  #parser: FrameParser | undefined;
+
+  constructor(options: ParserOptions = {}) {
+    super({ ...options, accepts: { kinds: ['frame'] } });
+    this.#limits = { maxFrameBytes: options.maxFrameBytes, maxNalUnits: options.maxNalUnits };
+    // Wrong options throw now, though the defaults depend on the first frame.
+    frameLimits(options, 'video');
+  }
+
+  protected override process(frame: Frame): void {
+    const { codec, type } = frame.format;
+    if (codec !== this.#codec) {
+      this.#codec = codec;
+      const context = parserContext(this, frameLimits(this.#limits, type));
+      this.#parser = findCodec(codec)?.createParser?.(context);
+    }
+    if (this.#parser) this.#parser.add(frame);
+    else this.push(frame);
+  }
+}

@@ -1,0 +1,42 @@
+import { fullBox, u16, u32, u8 } from '../../mp4/box.js';
+import { audioSampleEntry } from '../../mp4/sample-entry.js';
+import type { Mp4Packing } from '../codec.js';
+import type { AacStream } from './config.js';
+import { silentFrame } from './silence.js';
+
+/** Descriptor tags (ISO/IEC 14496-1, 7.2.2.1). */
+const Tag = { stream: 3, decoderConfig: 4, decoderInfo: 5, syncLayer: 6 };
+const MPEG4_AUDIO = 0x40;
+const AUDIO_STREAM = 0x15;
+const MP4_SYNC_LAYER = 2;
+
+/** `mp4a` with its `esds` (ISO/IEC 14496-14, 5.6). */
+export function aacPacking({ format, config }: AacStream, clockRate: number): Mp4Packing {
+  const ticks = Math.round((config.frameSamples * clockRate) / config.sampleRate);
+  const unknownBufferSizeAndRates = [u8(0, 0, 0), u32(0, 0)];
+  const stream = descriptor(
+    Tag.stream,
+    u16(0),
+    u8(0),
+    descriptor(
+      Tag.decoderConfig,
+      u8(MPEG4_AUDIO, AUDIO_STREAM),
+      ...unknownBufferSizeAndRates,
+      descriptor(Tag.decoderInfo, format.config),
+    ),
+    descriptor(Tag.syncLayer, u8(MP4_SYNC_LAYER)),
+  );
+  return {
+    sampleEntry: audioSampleEntry('mp4a', format, fullBox('esds', 0, 0, stream)),
+    codecString: `mp4a.40.${config.signalledType}`,
+    duration: () => ticks,
+    silence: silentFrame(config),
+  };
+}
+
+function descriptor(tag: number, ...contents: readonly Buffer[]): Buffer {
+  const body = Buffer.concat(contents);
+  const size = [body.length & 0x7f];
+  for (let rest = body.length >> 7; rest > 0; rest >>= 7) size.unshift(0x80 | (rest & 0x7f));
+  return Buffer.concat([u8(tag, ...size), body]);
+}

@@ -1,0 +1,56 @@
+import type { Format, RtpFormat, VideoFormat } from '../../../core/format.js';
+import type { Codec } from '../codec.js';
+import { NalDepacketizer } from '../nal/depacketizer.js';
+import { packetizeUnits } from '../nal/packetize.js';
+import { readParameterSets } from '../nal/parameter-set-store.js';
+import { NalParser } from '../nal/parser.js';
+import { h264Packing } from './mp4.js';
+import { h264Syntax } from './syntax.js';
+
+const RTP_CLOCK_RATE = 90_000;
+
+function fromRtpFormat({ clockRate, fmtp }: RtpFormat): VideoFormat {
+  const listed = (fmtp['sprop-parameter-sets'] ?? '').split(',');
+  const units = listed.map((text) => Buffer.from(text, 'base64'));
+  const sets = readParameterSets(h264Syntax, units);
+  const sequence = sets[0]?.sequence;
+  return {
+    type: 'video',
+    codec: 'h264',
+    clockRate,
+    ...(sequence && { width: sequence.width, height: sequence.height }),
+    ...(sets.length > 0 && { parameterSets: sets.map((set) => set.bytes) }),
+  };
+}
+
+function toRtpFormat(format: Format, payloadType: number): RtpFormat {
+  const sets = readParameterSets(h264Syntax, (format as VideoFormat).parameterSets ?? []);
+  const sps = sets.find((set) => set.sequence);
+  return {
+    type: 'video',
+    codec: 'h264',
+    clockRate: RTP_CLOCK_RATE,
+    rtpmap: { payloadType, encodingName: 'H264', clockRate: RTP_CLOCK_RATE },
+    fmtp: {
+      'packetization-mode': '1',
+      ...(sps && {
+        'profile-level-id': sps.bytes.toString('hex', 1, 4),
+        'sprop-parameter-sets': sets.map((set) => set.bytes.toString('base64')).join(','),
+      }),
+    },
+  };
+}
+
+/** H.264: in RTP by RFC 6184, and in MP4 as `avc1`. */
+export const h264: Codec = {
+  name: 'h264',
+  type: 'video',
+  encodingNames: ['H264', 'H.264'],
+  fromRtpFormat,
+  toRtpFormat,
+  createDepacketizer: (rtp, context) =>
+    new NalDepacketizer(h264Syntax, rtp, fromRtpFormat(rtp), context),
+  packetize: (frame, maxBytes) => packetizeUnits(h264Syntax, frame, maxBytes),
+  createParser: (context) => new NalParser(h264Syntax, context),
+  mp4: (format) => h264Packing(format as VideoFormat),
+};
