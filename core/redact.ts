@@ -2,7 +2,7 @@ const HIDDEN = '***';
 const USER_INFO = /(:\/\/[^\s:/]{0,256}:)\S{0,1024}@/g;
 // Some cameras take the login in the path or query: /user=admin&password=secret&channel=1
 const SECRET_PARAMETER =
-  /((?:pass(?:wo?r?d|phrase)?|pwd?|loginpas|secret|token|auth|[?&;]p)=)[^\s&]+/gi;
+  /((?:pass(?:wo?r?d|phrase|code)?|ps?wd?|loginpas|secret|token|auth|api_?key|[?&;/]p)(?:=|%3d))[^\s&]+/gi;
 
 /** Hides the passwords of any URLs in a text, wherever in the URL they stand. */
 export function redact(text: string): string {

@@ -44,12 +44,13 @@ export function findUserInfoEnd(text: string): number {
   let parameterAt = leading && needed > 0 ? text.indexOf('=') : -1;
   let found = -1;
   for (let at = text.indexOf('@'); at >= 0; at = text.indexOf('@', at + 1)) {
-    // After a host and a parameter, an `@` belongs to that parameter's value.
-    if (parameterAt >= 0 && parameterAt < at) break;
     const authority = parseAuthority(text, at + 1);
     if (!authority) continue;
     const score = likelihood(authority);
     const hasPath = text[at + 1 + authority.text.length] === '/';
+    // After a host and a parameter, an `@` belongs to that parameter's value.
+    const isInValue = parameterAt >= 0 && parameterAt < at;
+    if (isInValue && !(needed === 0 && score === 2 && hasPath)) continue;
     if (score < needed || (score === 0 && found >= 0 && !hasPath)) continue;
     if (found < 0) parameterAt = text.indexOf('=', at);
     found = at;

@@ -21,6 +21,7 @@ function repairBase(value: string, described: RtspUrl): string | undefined {
     // With neither a host nor a path, nothing of it is left.
     return /^rtsps?:\/\/\/?$/i.test(text) ? undefined : repaired;
   }
+  if (text.includes('://')) return undefined;
   if (/^\/(?!\/)/.test(text)) return described.resolve(text).href;
   // Some cameras leave out the scheme: "192.168.1.10:554/stream/".
   const bare = text.replace(/^\/\//, '');
