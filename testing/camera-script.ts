@@ -109,7 +109,10 @@ export interface CameraScript {
     response: CameraResponse,
     connection: CameraConnection,
   ) => HookResult<Buffer | string | null>;
-  /** Acts before a frame is sent, or replaces it. A changed time does not change when it is sent. */
+  /**
+   * Acts before a frame is sent, or replaces it. A changed time does not change when it is sent.
+   * After a pause during this hook, it sees the same frame again.
+   */
   readonly frame?: (frame: Frame, at: CameraPosition) => HookResult<readonly Frame[]>;
   /** Replaces the payloads that a frame was cut into, before they get sequence numbers. */
   readonly payloads?: (

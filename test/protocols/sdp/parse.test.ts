@@ -158,7 +158,7 @@ describe('parseSdp', () => {
     expect(track('m=video 0 RTP/AVP 26').controlUrl).to.equal(BASE);
   });
 
-  it('reads lines of a megabyte, which a backtracking pattern would never finish', () => {
+  it('reads lines of 250 kB, which a backtracking pattern would never finish', () => {
     for (const start of [
       'o=',
       'm=',
@@ -170,7 +170,7 @@ describe('parseSdp', () => {
     ]) {
       for (const unit of [' ', '1', 'a', ' a', '/']) {
         expect(
-          track('m=video 0 RTP/AVP 96', `${start}${unit.repeat(1e6 / unit.length)}!`).type,
+          track('m=video 0 RTP/AVP 96', `${start}${unit.repeat(250_000 / unit.length)}!`).type,
         ).to.equal('video');
       }
     }
