@@ -36,7 +36,10 @@ export interface Timed<F> {
 }
 
 /** One RTP packet of a track. */
-export interface RtpPacket extends RtpFields, Timed<RtpFormat> {}
+export interface RtpPacket extends RtpFields, Timed<RtpFormat> {
+  /** Its place in the stream: the sequence number with wraps and restarts taken out. */
+  readonly ordinal?: number | undefined;
+}
 
 /** One picture, one unit of sound or one message. */
 export interface Frame<F extends Format = Format> extends Timed<F> {

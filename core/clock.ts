@@ -32,3 +32,29 @@ export function repeat(clock: Clock, intervalMs: number, callback: () => void): 
     cancel();
   };
 }
+
+/** Resolves after a delay, or as soon as the signal aborts. */
+export function sleep(clock: Clock, delayMs: number, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const wake = (): void => {
+      cancel();
+      signal.removeEventListener('abort', wake);
+      resolve();
+    };
+    const cancel = clock.schedule(delayMs, wake);
+    signal.addEventListener('abort', wake);
+    if (signal.aborted) wake();
+  });
+}
+
+/** Waits until a promise settles, however it does, but no longer than a deadline. */
+export async function settledWithin(
+  clock: Clock,
+  deadlineMs: number,
+  promise: Promise<unknown>,
+): Promise<void> {
+  const settled = new AbortController();
+  const abort = (): void => settled.abort();
+  promise.then(abort, abort);
+  await sleep(clock, deadlineMs, settled.signal);
+}

@@ -1,0 +1,322 @@
+import { finished, type Readable, type Writable } from 'node:stream';
+import { BinSides } from './bin-sides.js';
+import type { Child, Member } from './children.js';
+import {
+  DuplexElement,
+  type ElementEvents,
+  type ElementSetup,
+  type Input,
+  type Output,
+} from './element.js';
+import { MillraceError, type Warning } from './errors.js';
+import { Graph, type GroupFailure } from './graph.js';
+import type { Chain, LinkOptions } from './links.js';
+import { durationOption } from './options.js';
+import { padsOf, placePad } from './pads.js';
+import { runRelease, runStep, type Done } from './step.js';
+
+/** Options of a bin. */
+export interface BinOptions extends ElementSetup {
+  /** Stays open when its last child has ended, until it is stopped or ended. Default: false. */
+  readonly keepOpen?: boolean | undefined;
+}
+
+/** Options of one child. */
+export interface ChildOptions {
+  /** The crash group: when one member fails, all are destroyed and the bin goes on. */
+  readonly group?: string | undefined;
+}
+
+/** Options of a graceful stop. */
+export interface StopOptions {
+  /** How long it may drain before it is aborted with `STOP_DEADLINE`. Default: 10,000. */
+  readonly deadlineMs?: number | undefined;
+}
+
+/** Events of a bin. The warnings of its children are its own too. */
+export interface BinEvents extends ElementEvents {
+  'child-set-up': [name: string];
+  'child-playing': [name: string];
+  'child-terminated': [name: string, error: Error | undefined];
+  'group-failed': [failure: GroupFailure];
+}
+
+/**
+ * Named children and the links between them, with one life. It ends when its last child has, and
+ * fails when a child outside any crash group does. It is a `Duplex`: what is written to it comes
+ * out of `inlet`, and what goes into `outlet` is read from it.
+ */
+export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElement<
+  In,
+  Out,
+  Events
+> {
+  readonly #graph: Graph;
+  readonly #sides = new BinSides<In, Out>(this);
+  #keepOpen: boolean;
+  #setUp: Promise<void> | undefined;
+  #started: Promise<void> | undefined;
+  #stopped: Promise<void> | undefined;
+  #state: 'new' | 'set-up' | 'playing' = 'new';
+  #isComplete = false;
+  /** Changes under way, during which having no child is no end. */
+  #changes = 0;
+
+  constructor({ keepOpen = false, ...options }: BinOptions = {}) {
+    super(options);
+    this.#keepOpen = keepOpen;
+    this.#graph = new Graph(this, {
+      failed: (error) => this.destroy(error),
+      groupFailed: (failure) => this.emit('group-failed', failure),
+      gone: (member, error) => {
+        this.emit('child-terminated', member.name, error);
+        this.#checkEnd();
+      },
+    });
+    this.once('pipe', () => this.#feed());
+  }
+
+  /** Its children, by name. */
+  get children(): ReadonlyMap<string, Child> {
+    return new Map([...this.#graph.children.named].map(([name, { child }]) => [name, child]));
+  }
+
+  /** Gives what is written to the bin. */
+  protected get inlet(): Output<In> {
+    return this.#sides.inlet;
+  }
+
+  /** Takes what is read from the bin. */
+  protected get outlet(): Input<Out> {
+    return this.#sides.outlet;
+  }
+
+  /** True once `stop` has been called, or the bin has been destroyed. */
+  protected get stopping(): boolean {
+    return this.#stopped !== undefined || this.destroyed;
+  }
+
+  /** Adds a child, at any time. Link it before the next `await`: it then catches up with the bin. */
+  add<T extends Child>(name: string, child: T, { group }: ChildOptions = {}): T {
+    if (this.#isComplete || this.destroyed) {
+      child.destroy();
+      throw new MillraceError('ALREADY_ENDED', `Cannot add a child: ${this.path} has ended.`);
+    }
+    const member = this.#graph.children.add(name, child, group);
+    child.on('warning', (warning: Warning) => this.emit('warning', warning));
+    queueMicrotask(() => {
+      if (this.#stopped) this.#graph.stopHeads();
+      else if (this.#state === 'playing') void this.#startChild(member);
+      else if (this.#state === 'set-up') void this.#setUpChild(member);
+    });
+    return child;
+  }
+
+  /** Links children or their pads: `link(a).to(b).to(c)`. */
+  link<T>(from: Output<T>): Chain<T> {
+    const to = (next: Writable, { end = true }: LinkOptions = {}): unknown => {
+      const link = this.#graph.link(from, next, end);
+      // The inlet of a bin that is fed only by its pads must not be waited for.
+      if (this.#sides.isFed || !this.#sides.isInlet(from)) this.#graph.links.open(link);
+      return 'read' in next ? this.link(next as unknown as Output<unknown>) : undefined;
+    };
+    return { to } as Chain<T>;
+  }
+
+  /** Cuts a child's input off, and resolves once it has drained. What it feeds ends after it. */
+  async remove(name: string): Promise<void> {
+    const member = this.#graph.children.get(name);
+    this.#changes++;
+    this.#graph.children.freeName(member);
+    this.#graph.drain(member);
+    await member.gone;
+    this.#changes--;
+    if (this.#stopped) this.#checkEnd();
+  }
+
+  /** Lets a child drain, and puts another in its place. No chunk is lost or overtaken. */
+  async replace(name: string, successor: Child): Promise<void> {
+    const member = this.#graph.children.get(name);
+    this.#changes++;
+    try {
+      const relink = await this.#graph.vacate(member);
+      relink(this.add(name, successor, { group: member.group }));
+    } finally {
+      this.#changes--;
+    }
+  }
+
+  /** Gets the bin and its children ready. No media flows from its sources yet. */
+  setUp(): Promise<unknown> {
+    return (this.#setUp ??= this.#step(async () => {
+      await this.open?.();
+      this.#state = 'set-up';
+      await Promise.all([...this.#graph.children].map((member) => this.#setUpChild(member)));
+    }));
+  }
+
+  /** Sets up if need be, and starts the children. A bin in `stream.pipeline` starts by itself. */
+  start(): Promise<void> {
+    return (this.#started ??= this.#step(async () => {
+      await this.setUp();
+      this.#state = 'playing';
+      await Promise.all([...this.#graph.children].map((member) => this.#startChild(member)));
+      if (!this.stopping) await this.play?.();
+      this.#checkEnd();
+    }));
+  }
+
+  /** Stops its sources, lets the rest drain, and resolves when all have closed. `destroy` aborts. */
+  stop({ deadlineMs = 10_000 }: StopOptions = {}): Promise<void> {
+    durationOption('deadlineMs', deadlineMs);
+    if (this.#stopped) return this.#stopped;
+    const hasFailed = this.destroyed;
+    this.#stopped = new Promise((resolve, reject) => {
+      finished(this, () => (this.errored && !hasFailed ? reject(this.errored) : resolve()));
+    });
+    this.after(deadlineMs, () => {
+      const names = [...this.#graph.children].map(({ name }) => name).join(', ') || 'its reader';
+      const message = `Not stopped within deadlineMs (${deadlineMs}): still waiting for ${names}.`;
+      throw new MillraceError('STOP_DEADLINE', message);
+    });
+    if (!hasFailed) void this.#step(() => this.#drain()).catch(() => undefined);
+    return this.#stopped;
+  }
+
+  /** Stops gracefully. */
+  override async [Symbol.asyncDispose](): Promise<void> {
+    await this.stop();
+  }
+
+  /** The first step of `setUp`. */
+  protected open?(): void | Promise<void>;
+
+  /** The last step of `start`. */
+  protected play?(): void | Promise<void>;
+
+  /** The first step of `stop`. */
+  protected halt?(): void | Promise<void>;
+
+  /** Frees what the bin owns beside its children, after its end or a failure. */
+  protected release?(): void | Promise<void>;
+
+  /** Makes a child's pad, or a child's own side, a pad of the bin. */
+  protected exposeOutput<T extends Readable>(stream: T, id?: string): T {
+    placePad(this, stream, 'output', id);
+    return stream;
+  }
+
+  /** Makes a child's pad, or a child's own side, a pad of the bin. */
+  protected exposeInput<T extends Writable>(stream: T, id?: string): T {
+    placePad(this, stream, 'input', id);
+    return stream;
+  }
+
+  /** @internal */
+  get graph(): Graph {
+    return this.#graph;
+  }
+
+  /** @internal */
+  override _write(chunk: In, _encoding: string, done: Done): void {
+    runStep(() => {
+      this.admit(chunk);
+      this.#feed();
+      if (this.#state !== 'new') return this.#sides.write(chunk);
+      return this.setUp().then(() => this.#sides.write(chunk));
+    }, done);
+  }
+
+  /** @internal */
+  override _final(done: Done): void {
+    this.#keepOpen = false;
+    if (!this.#isComplete) this.#feed();
+    this.#sides.final(done);
+    if (this.#state === 'playing') this.#checkEnd();
+  }
+
+  /** @internal */
+  override _read(): void {
+    if (!this.#isComplete) this.#startUnasked();
+    this.#sides.read();
+  }
+
+  /** @internal */
+  override _destroy(error: Error | null, done: Done): void {
+    this.#sides.destroy();
+    const closed = this.#graph.destroy(error ?? undefined);
+    runRelease(async () => void (await Promise.all([closed, this.release?.()])), error, done);
+  }
+
+  #feed(): void {
+    if (this.#sides.isFed) return;
+    this.#sides.isFed = true;
+    for (const link of this.#graph.links) this.#graph.links.open(link);
+    this.#startUnasked();
+  }
+
+  #startUnasked(): void {
+    // A failure is told by the `error` event.
+    if (!this.#started) this.start().catch(() => undefined);
+  }
+
+  /** Runs a step of the lifecycle. Its failure is the bin's, and the bin's failure is its. */
+  async #step(step: () => Promise<void>): Promise<void> {
+    try {
+      // Never before the constructor of a subclass has run to its end.
+      await Promise.resolve();
+      if (!this.destroyed) await step();
+    } catch (thrown) {
+      // Whoever asked for the step hears of it, so that the event need not be listened to as well.
+      this.once('error', () => undefined).fail(thrown);
+    }
+    if (this.errored) throw this.errored;
+  }
+
+  async #drain(): Promise<void> {
+    this.#changes++;
+    await this.halt?.();
+    this.#changes--;
+    this.#sides.endInlet();
+    for (const link of this.#graph.links) this.#graph.links.open(link);
+    for (const { direction, stream } of padsOf(this)) {
+      if (direction === 'input') (stream as Writable).end();
+    }
+    this.#graph.stopHeads();
+    this.#checkEnd();
+  }
+
+  #setUpChild(member: Member): Promise<unknown> {
+    return (member.setUp ??= this.#callChild(member, 'setUp', 'child-set-up'));
+  }
+
+  #startChild(member: Member): Promise<unknown> {
+    member.started ??= this.#setUpChild(member).then(() =>
+      this.#callChild(member, 'start', 'child-playing'),
+    );
+    return member.started;
+  }
+
+  async #callChild({ child, name }: Member, step: 'setUp' | 'start', event: string): Promise<void> {
+    if (this.stopping || child.destroyed) return;
+    try {
+      // A file stream has a `start` that is a number.
+      if (typeof child[step] === 'function') await child[step]();
+      this.emit(event, name);
+    } catch (thrown) {
+      // A child that was stopped while it got ready has not failed; one that has says so itself.
+      if (!(this.stopping as boolean) && !(child.destroyed as boolean)) {
+        this.#graph.fail(child, thrown);
+      } else if (child.errored) {
+        this.#graph.fail(child, child.errored);
+      }
+    }
+  }
+
+  #checkEnd(): void {
+    if (this.#isComplete || this.destroyed || this.#graph.children.size > 0) return;
+    if (this.#changes > 0 || (this.#keepOpen && !this.#stopped)) return;
+    this.#isComplete = true;
+    this.#sides.complete();
+  }
+}

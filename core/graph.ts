@@ -1,0 +1,174 @@
+import type { Readable, Writable } from 'node:stream';
+import { Children, type Child, type Member } from './children.js';
+import { MillraceError, toMillraceError } from './errors.js';
+import { Links, type Link } from './links.js';
+import { parentOf, pathOf } from './placement.js';
+
+/** A crash group that has failed. */
+export interface GroupFailure {
+  readonly group: string;
+  /** The names of its members, which are free again. */
+  readonly members: readonly string[];
+  /** Its `path` names the member that failed first. */
+  readonly cause: MillraceError;
+}
+
+/** Where a `Graph` reports to. */
+export interface GraphListener {
+  /** Something outside any crash group has failed. */
+  readonly failed: (error: MillraceError) => void;
+  readonly groupFailed: (failure: GroupFailure) => void;
+  readonly gone: (member: Member, error: Error | undefined) => void;
+}
+
+function isWritable(stream: Child): stream is Writable & Child {
+  return (stream as Partial<Writable>).writable === true;
+}
+
+/** The children and links of one bin, and how they are changed while media flows. */
+export class Graph {
+  readonly children: Children;
+  readonly links: Links;
+  readonly #bin: object;
+  readonly #listener: GraphListener;
+
+  constructor(bin: object, listener: GraphListener) {
+    this.#bin = bin;
+    this.#listener = listener;
+    this.children = new Children(bin, {
+      failed: (member, error) => this.fail(member.child, error),
+      gone: listener.gone,
+    });
+    this.links = new Links((stream, error) => this.fail(stream, error));
+  }
+
+  /** Records a link between two streams that belong to the bin. */
+  link(from: Readable, to: Writable, passesEnd: boolean): Link {
+    for (const stream of [from, to]) {
+      let node = parentOf(stream);
+      while (node && node !== this.#bin) node = parentOf(node);
+      if (node) continue;
+      throw new MillraceError(
+        'WRONG_LINK',
+        `Cannot link ${pathOf(from)} to ${pathOf(to)}: ${pathOf(stream)} is neither a child of ` +
+          `${pathOf(this.#bin)} nor a pad of one. Call add() first.`,
+      );
+    }
+    return this.links.add(from, to, passesEnd);
+  }
+
+  /** Ends the crash group of a stream that has failed, or else fails the bin. */
+  fail(stream: object, thrown: unknown): void {
+    const member = this.children.ownerOf(stream);
+    if (member?.group !== undefined && member.isLeaving) return;
+    const cause = toMillraceError(thrown);
+    cause.path ??= pathOf(stream);
+    if (member?.group === undefined) this.#listener.failed(cause);
+    else this.#failGroup(member.group, cause);
+  }
+
+  /** Cuts a member's input off, so that it ends after what it holds. */
+  drain(member: Member): void {
+    const inputs = this.#linksInto([member]);
+    for (const link of inputs) {
+      this.links.remove(link);
+      this.#abandon(link.from);
+      link.to.end();
+    }
+    if (inputs.length === 0) this.#stopHead(member);
+  }
+
+  /** Stops the members that nothing feeds. The end of their streams then ends the rest. */
+  stopHeads(): void {
+    const fed = new Set([...this.links].map(({ to }) => this.children.ownerOf(to)));
+    for (const member of this.children) if (!fed.has(member)) this.#stopHead(member);
+  }
+
+  /** Lets a member drain, while its neighbours wait. Resolves to a function that links its heir. */
+  async vacate(member: Member): Promise<(heir: Child) => void> {
+    const inputs = this.#linksInto([member]);
+    const outputs = this.#linksOutOf([member]);
+    const { child } = member;
+    if (inputs.some(({ to }) => to !== child) || outputs.some(({ from }) => from !== child)) {
+      throw new MillraceError(
+        'WRONG_LINK',
+        `Cannot replace ${pathOf(child)}: it is linked by pads. Remove it, and link its successor.`,
+      );
+    }
+    const [input] = inputs;
+    const [output] = outputs;
+    const outputPassesEnd = output?.passesEnd ?? true;
+    if (output) output.passesEnd = false;
+    if (input) {
+      this.links.remove(input);
+      input.to.end();
+    } else {
+      this.#stopHead(member);
+    }
+    await member.gone;
+    if (output) this.links.remove(output);
+    return (heir) => {
+      if (input) this.links.open(this.link(input.from, heir as Writable, input.passesEnd));
+      if (output) this.links.open(this.link(heir as Readable, output.to, outputPassesEnd));
+    };
+  }
+
+  /** Destroys every member, and resolves once they have closed. */
+  async destroy(error: Error | undefined): Promise<void> {
+    for (const link of this.links) this.links.remove(link);
+    const members = [...this.children];
+    for (const member of members) member.child.destroy(error);
+    await Promise.all(members.map(({ gone }) => gone));
+  }
+
+  #stopHead({ child }: Member): void {
+    if (child.stop) {
+      Promise.resolve(child.stop()).catch((thrown: unknown) => this.fail(child, thrown));
+    } else if (isWritable(child)) {
+      child.end();
+    } else if (!('write' in child)) {
+      // A plain Readable has no gentler way. Its link passes a quiet close on as an end.
+      child.destroy();
+    }
+  }
+
+  #failGroup(group: string, cause: MillraceError): void {
+    const members = [...this.children].filter((m) => m.group === group && !m.isLeaving);
+    const inputs = this.#linksInto(members);
+    const outputs = this.#linksOutOf(members);
+    for (const link of this.links) {
+      if (this.#isOf(members, link.from) || this.#isOf(members, link.to)) this.links.remove(link);
+    }
+    for (const member of members) {
+      member.isLeaving = true;
+      this.children.freeName(member);
+      member.child.destroy(cause);
+    }
+    this.#listener.groupFailed({ group, members: members.map(({ name }) => name), cause });
+
+    // The listener may have linked successors. What it left loose must not hold up the rest.
+    const linked = new Set([...this.links].flatMap(({ from, to }) => [from, to]));
+    for (const { from } of inputs) if (!linked.has(from)) this.#abandon(from);
+    for (const { to, passesEnd } of outputs) if (passesEnd && !linked.has(to)) to.end();
+  }
+
+  /** A pad that has lost its reader is closed. A child's own side flows on into nothing. */
+  #abandon(from: Readable): void {
+    const owner = this.children.ownerOf(from);
+    if (owner && owner.child !== from) from.destroy();
+    else from.resume();
+  }
+
+  #isOf(members: readonly Member[], stream: object): boolean {
+    const owner = this.children.ownerOf(stream);
+    return owner !== undefined && members.includes(owner);
+  }
+
+  #linksInto(members: readonly Member[]): Link[] {
+    return [...this.links].filter((l) => this.#isOf(members, l.to) && !this.#isOf(members, l.from));
+  }
+
+  #linksOutOf(members: readonly Member[]): Link[] {
+    return [...this.links].filter((l) => this.#isOf(members, l.from) && !this.#isOf(members, l.to));
+  }
+}

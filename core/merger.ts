@@ -1,0 +1,277 @@
+import { decodeTimeMs, type Frame } from './chunks.js';
+import {
+  DuplexElement,
+  WritableElement,
+  type ElementEvents,
+  type ElementOptions,
+  type Input,
+} from './element.js';
+import type { Format } from './format.js';
+import { durationOption, integerOption } from './options.js';
+import { DEFAULT_QUEUE_BYTES, type PadOptions } from './output-pad.js';
+import { padsOf, placePad } from './pads.js';
+import { Queue } from './queue.js';
+import { runStep, type Done } from './step.js';
+
+const FRAMES = { kinds: ['frame'] } as const;
+
+/** Options of an element that merges inputs. */
+export interface MergerOptions extends ElementOptions {
+  /**
+   * How long a frame waits for an input that has nothing. That input is then passed over until it
+   * delivers again. Default: 1,000.
+   */
+  readonly maxWaitMs?: number | undefined;
+  /** Waits for further inputs when the last one ends, until `end()` is called. Default: false. */
+  readonly keepOpen?: boolean | undefined;
+}
+
+/** Options of an input pad. */
+export interface InputOptions extends PadOptions {
+  /** What the frames will be, if that is known before the first one. */
+  readonly format?: Format | undefined;
+}
+
+/** One input of a `Merger`. */
+export interface Lane {
+  readonly queue: Queue<{ readonly data: Buffer; readonly frame: Frame; readonly sinceMs: number }>;
+  readonly queueBytes: number;
+  state: 'live' | 'idle' | 'ended';
+  /** Lets the writer go on, once there is room. */
+  resume?: Done | undefined;
+}
+
+function createLane(queueBytes = DEFAULT_QUEUE_BYTES): Lane {
+  return { queue: new Queue(), queueBytes: integerOption('queueBytes', queueBytes), state: 'live' };
+}
+
+class InputPad extends WritableElement<Frame, ElementEvents> {
+  readonly #accept: (frame: Frame, done: Done) => void;
+
+  constructor(accept: (frame: Frame, done: Done) => void) {
+    super({ accepts: FRAMES });
+    this.#accept = accept;
+  }
+
+  override _write(frame: Frame, _encoding: string, done: Done): void {
+    runStep(
+      () => this.admit(frame),
+      (error) => (error ? done(error) : this.#accept(frame, done)),
+    );
+  }
+}
+
+/**
+ * The base of an element that takes frames on its own side and on any number of `input` pads, and
+ * handles them in time order. It ends when all inputs that were used have ended.
+ */
+export abstract class Merger<Out, Events = ElementEvents> extends DuplexElement<
+  Frame,
+  Out,
+  Events
+> {
+  readonly #maxWaitMs: number;
+  #keepOpen: boolean;
+  #lanes: readonly Lane[] = [];
+  /** Lanes that the subclass hears of once those that they may replace have gone. */
+  #newLanes: [Lane, Format | undefined][] = [];
+  #ownLane: Lane | undefined;
+  #wanted = true;
+  /** While the reader holds everything back, no input can be blamed for having nothing. */
+  #resumedAtMs = -Infinity;
+  #isDraining = false;
+  #isFinished = false;
+  #cancelTimer: (() => void) | undefined;
+
+  constructor({ maxWaitMs = 1000, keepOpen = false, ...options }: MergerOptions = {}) {
+    super({ ...options, accepts: FRAMES });
+    this.#maxWaitMs = durationOption('maxWaitMs', maxWaitMs, 0);
+    this.#keepOpen = keepOpen;
+    this.once('pipe', () => this.#useOwnLane());
+  }
+
+  /** A further writable side, for one more track. */
+  input({ id, queueBytes, format }: InputOptions = {}): Input<Frame> {
+    const lane = createLane(queueBytes);
+    const pad = new InputPad((frame, done) => this.#accept(lane, frame, done));
+    placePad(this, pad, 'input', id);
+    // An input that fails has only ended: whoever linked it hears why, and the rest go on.
+    pad.once('close', () => this.#end(lane));
+    if (this.#isFinished || this.destroyed) {
+      process.nextTick(() => pad.destroy(this.errored ?? undefined));
+      return pad;
+    }
+    this.#open(lane, format);
+    return pad;
+  }
+
+  /** @internal Handles the frames of all inputs, in time order. */
+  protected abstract process(frame: Frame, lane: Lane): void;
+
+  /** @internal False for frames that are to be dropped, and not waited for. */
+  protected carries?(format: Format, lane: Lane): boolean;
+
+  /** @internal */
+  protected laneOpened?(lane: Lane, format: Format | undefined): void;
+
+  /** @internal Called after the lane's last frame. */
+  protected laneEnded?(lane: Lane): void;
+
+  /** @internal Pushes what is still held, once all inputs have ended. */
+  protected finish?(): void;
+
+  /** @internal */
+  override backlog(): number {
+    return this.#lanes.reduce((sum, { queue }) => sum + queue.length, 0);
+  }
+
+  /** @internal */
+  override push(chunk: unknown): boolean {
+    return (this.#wanted = super.push(chunk));
+  }
+
+  /** @internal */
+  override _write(frame: Frame, _encoding: string, done: Done): void {
+    runStep(
+      () => this.admit(frame),
+      (error) => (error ? done(error) : this.#accept(this.#useOwnLane(), frame, done)),
+    );
+  }
+
+  /** @internal */
+  override _final(done: Done): void {
+    this.#keepOpen = false;
+    if (this.#ownLane) this.#ownLane.state = 'ended';
+    this.#drain();
+    done();
+  }
+
+  /** @internal */
+  override _read(): void {
+    if (this.#wanted) return;
+    this.#wanted = true;
+    this.#resumedAtMs = this.clock.now();
+    this.#drain();
+  }
+
+  /** @internal */
+  override _destroy(error: Error | null, done: Done): void {
+    for (const { stream } of padsOf(this)) stream.destroy(error ?? undefined);
+    done(error);
+  }
+
+  #useOwnLane(): Lane {
+    if (!this.#ownLane) this.#open((this.#ownLane = createLane()), undefined);
+    return this.#ownLane;
+  }
+
+  #open(lane: Lane, format: Format | undefined): void {
+    this.#lanes = [...this.#lanes, lane];
+    this.#newLanes.push([lane, format]);
+  }
+
+  #announceLanes(): void {
+    if (this.#lanes.some(({ state, queue }) => state === 'ended' && queue.length > 0)) return;
+    for (const [lane, format] of this.#newLanes.splice(0)) {
+      if (!this.#lanes.includes(lane)) continue;
+      if (!format || this.carries?.(format, lane) !== false) this.laneOpened?.(lane, format);
+      else if (lane.state === 'live') lane.state = 'idle';
+    }
+  }
+
+  #accept(lane: Lane, frame: Frame, done: Done): void {
+    if (this.carries?.(frame.format, lane) === false) {
+      this.count('dropped');
+      lane.state = 'idle';
+    } else {
+      lane.state = 'live';
+      const sinceMs = this.#lanes.length > 1 ? this.clock.now() : 0;
+      lane.queue.push({ data: frame.data, frame, sinceMs });
+    }
+    lane.resume = done;
+    this.#drain();
+  }
+
+  #end(lane: Lane): void {
+    lane.state = 'ended';
+    this.#drain();
+  }
+
+  #drain(): void {
+    if (this.#isDraining || this.#isFinished || this.destroyed) return;
+    this.#isDraining = true;
+    try {
+      // A writer that is let go on may deliver at once.
+      do while (this.#wanted && this.#releaseOne());
+      while (this.#resumeWriters());
+      if (this.#lanes.length === 0 && !this.#keepOpen) this.#complete();
+    } catch (thrown) {
+      this.fail(thrown);
+    }
+    this.#isDraining = false;
+  }
+
+  /** Handles the earliest frame, or the end of a lane. False if there is nothing to do yet. */
+  #releaseOne(): boolean {
+    let earliest: Lane | undefined;
+    let earliestMs = Infinity;
+    let isAnyAwaited = false;
+    for (const lane of this.#lanes) {
+      const head = lane.queue.at(0);
+      if (head) {
+        const timeMs = decodeTimeMs(head.frame);
+        if (!earliest || timeMs < earliestMs) [earliest, earliestMs] = [lane, timeMs];
+      } else if (lane.state === 'ended') {
+        this.#lanes = this.#lanes.filter((other) => other !== lane);
+        this.laneEnded?.(lane);
+        return true;
+      } else if (lane.state === 'live') {
+        isAnyAwaited = true;
+      }
+    }
+    if (this.#newLanes.length > 0) {
+      const { length } = this.#newLanes;
+      this.#announceLanes();
+      if (this.#newLanes.length < length) return true;
+    }
+    if (earliest && isAnyAwaited) this.#cancelTimer ??= this.after(this.#maxWaitMs, this.#expire);
+    const head = isAnyAwaited ? undefined : earliest?.queue.shift();
+    if (head && earliest) this.process(head.frame, earliest);
+    return head !== undefined;
+  }
+
+  #resumeWriters(): boolean {
+    let hasResumed = false;
+    for (const lane of this.#lanes) {
+      const { resume } = lane;
+      if (!resume || lane.queue.bytes >= lane.queueBytes) continue;
+      lane.resume = undefined;
+      resume();
+      hasResumed = true;
+    }
+    return hasResumed;
+  }
+
+  readonly #expire = (): void => {
+    this.#cancelTimer = undefined;
+    const oldestMs = Math.min(...this.#lanes.map(({ queue }) => queue.at(0)?.sinceMs ?? Infinity));
+    if (!this.#wanted || oldestMs === Infinity) return;
+    const leftMs = Math.max(oldestMs, this.#resumedAtMs) + this.#maxWaitMs - this.clock.now();
+    if (leftMs > 0) {
+      this.#cancelTimer = this.after(leftMs, this.#expire);
+      return;
+    }
+    for (const lane of this.#lanes) {
+      if (lane.state === 'live' && lane.queue.length === 0) lane.state = 'idle';
+    }
+    this.#drain();
+  };
+
+  #complete(): void {
+    this.#isFinished = true;
+    this.#cancelTimer?.();
+    this.finish?.();
+    this.push(null);
+    if (!this.#ownLane && !this.writableEnded) this.end();
+  }
+}
