@@ -1,0 +1,90 @@
+import type { RtpPacket } from '../../core/chunks.js';
+import { SequenceTracker } from './sequence-tracker.js';
+
+/** Where a `ReorderQueue` reports to. */
+export interface ReorderListener {
+  readonly emit: (packet: RtpPacket) => void;
+  /** A packet was a repeat, or came after it had been given up. */
+  readonly drop: () => void;
+  /** This many packets before `next` were given up. */
+  readonly lose: (count: number, next: RtpPacket) => void;
+}
+
+interface Held {
+  readonly ordinal: number;
+  readonly packet: RtpPacket;
+  readonly arrivedMs: number;
+  /** True if its `discontinuity` says more than that it overtook another packet. */
+  readonly keepsFlag: boolean;
+}
+
+/** Puts the RTP packets of one stream in order. A packet that is in order is never held. */
+export class ReorderQueue {
+  readonly #capacity: number;
+  readonly #listener: ReorderListener;
+  readonly #held: Held[] = [];
+  #tracker: SequenceTracker | undefined;
+  #next: number | undefined;
+
+  constructor(capacity: number, listener: ReorderListener) {
+    this.#capacity = capacity;
+    this.#listener = listener;
+  }
+
+  /** When the packet that has waited longest arrived. Undefined if none waits. */
+  get waitingSinceMs(): number | undefined {
+    if (this.#held.length === 0) return undefined;
+    return Math.min(...this.#held.map(({ arrivedMs }) => arrivedMs));
+  }
+
+  get length(): number {
+    return this.#held.length;
+  }
+
+  /** `now` is called only for a packet that has to wait. */
+  add(packet: RtpPacket, now: () => number): void {
+    const ordinal = packet.ordinal ?? this.#ordinalOf(packet);
+    this.#next ??= ordinal;
+    if (ordinal === this.#next) {
+      this.#next++;
+      this.#listener.emit(packet);
+      if (this.#held.length > 0) this.#releaseRun();
+      return;
+    }
+    const before = this.#held.findLastIndex((held) => held.ordinal <= ordinal);
+    const previous = this.#held[before]?.ordinal;
+    if (ordinal < this.#next || previous === ordinal) {
+      this.#listener.drop();
+      return;
+    }
+    const held = { ordinal, packet, arrivedMs: now(), keepsFlag: previous === ordinal - 1 };
+    this.#held.splice(before + 1, 0, held);
+    if (this.#held.length > this.#capacity) this.skipGap();
+  }
+
+  /** Gives up on the first gap, and releases the packets that waited behind it. */
+  skipGap(): void {
+    const first = this.#held.shift();
+    if (!first || this.#next === undefined) return;
+    this.#listener.lose(first.ordinal - this.#next, first.packet);
+    this.#next = first.ordinal + 1;
+    this.#listener.emit({ ...first.packet, discontinuity: true });
+    this.#releaseRun();
+  }
+
+  #releaseRun(): void {
+    for (let first = this.#held[0]; first && first.ordinal === this.#next; first = this.#held[0]) {
+      this.#held.shift();
+      this.#next++;
+      const { packet, keepsFlag } = first;
+      const isFlagStale = packet.discontinuity && !keepsFlag;
+      this.#listener.emit(isFlagStale ? { ...packet, discontinuity: false } : packet);
+    }
+  }
+
+  #ordinalOf(packet: RtpPacket): number {
+    this.#tracker ??= new SequenceTracker(() => undefined);
+    this.#tracker.add(packet);
+    return this.#tracker.ordinal;
+  }
+}

@@ -1,0 +1,97 @@
+import type { RtpFields } from '../../core/chunks.js';
+import type { Warn } from '../../core/errors.js';
+import { sequenceDistance } from './packet.js';
+
+/** How many packets back a late or repeated one is recognised. A power of two. */
+export const SEQUENCE_HISTORY = 1024;
+/** A new SSRC whose numbers are this close goes on with the old count. */
+const SAME_COUNT_DISTANCE = 64;
+/** How far before the first packet one may belong, having been overtaken by it. */
+const EARLY_PACKETS = 16;
+const NOT_SEEN = 0;
+
+/** How a packet relates to those before it. */
+export type Arrival = 'in-order' | 'after-gap' | 'late' | 'repeat';
+
+/** Tells one packet from another with the same number. Never `NOT_SEEN`. */
+function fingerprint({ timestamp, payload }: RtpFields): number {
+  const { length } = payload;
+  const tail = length >= 4 ? payload.readInt32BE(length - 4) : 0;
+  return (Math.imul(timestamp, 31) ^ (length << 16) ^ Math.imul(tail, 7)) | 1;
+}
+
+/**
+ * Turns the sequence numbers of one stream into ordinals that rise by one for each packet sent.
+ * Cameras restart their count, freeze it, and share it with other streams; none of that is loss.
+ */
+export class SequenceTracker {
+  /** The ordinal of the packet that was last given to `add`. */
+  ordinal = -1;
+  readonly #seen = new Int32Array(SEQUENCE_HISTORY);
+  readonly #onRepair: Warn;
+  readonly #first: number;
+  #highest: number;
+  #sequenceNumber = 0;
+  #ssrc: number | undefined;
+  #takenByOthers = 0;
+
+  constructor(onRepair: Warn, firstOrdinal = 0) {
+    this.#onRepair = onRepair;
+    this.#first = firstOrdinal;
+    this.#highest = firstOrdinal - 1;
+  }
+
+  get highest(): number {
+    return this.#highest;
+  }
+
+  /** Notes a packet of another stream, which may have drawn its number from this count. */
+  noteOther(sequenceNumber: number): void {
+    if (sequenceDistance(this.#sequenceNumber, sequenceNumber) === this.#takenByOthers + 1) {
+      this.#takenByOthers++;
+    }
+  }
+
+  add(packet: RtpFields): Arrival {
+    const print = fingerprint(packet);
+    let distance = this.#ssrc === undefined ? 1 : this.#distanceTo(packet);
+    if (distance <= 0) {
+      this.ordinal = this.#highest + distance;
+      const isRemembered =
+        distance > -SEQUENCE_HISTORY && this.ordinal >= this.#first - EARLY_PACKETS;
+      const slot = this.ordinal & (SEQUENCE_HISTORY - 1);
+      if (isRemembered && this.#seen[slot] === print) return 'repeat';
+      if (isRemembered && this.#seen[slot] === NOT_SEEN) {
+        this.#seen[slot] = print;
+        return 'late';
+      }
+      this.#onRepair(
+        'SEQUENCE_RESTARTED',
+        `RTP sequence numbers went from ${this.#sequenceNumber} back to ` +
+          `${packet.sequenceNumber} with new content.`,
+      );
+      distance = 1;
+    }
+    for (let hole = Math.min(distance - 1, SEQUENCE_HISTORY); hole > 0; hole--) {
+      this.#seen[(this.#highest + hole) & (SEQUENCE_HISTORY - 1)] = NOT_SEEN;
+    }
+    this.ordinal = this.#highest += distance;
+    this.#seen[this.ordinal & (SEQUENCE_HISTORY - 1)] = print;
+    this.#sequenceNumber = packet.sequenceNumber;
+    this.#ssrc = packet.ssrc;
+    this.#takenByOthers = 0;
+    return distance === 1 ? 'in-order' : 'after-gap';
+  }
+
+  #distanceTo({ sequenceNumber, ssrc }: RtpFields): number {
+    const distance = sequenceDistance(this.#sequenceNumber, sequenceNumber);
+    if (ssrc !== this.#ssrc) {
+      this.#onRepair(
+        'SSRC_CHANGED',
+        `The SSRC changed from ${String(this.#ssrc)} to ${ssrc} at sequence number ${sequenceNumber}.`,
+      );
+      if (Math.abs(distance) > SAME_COUNT_DISTANCE) return 1;
+    }
+    return distance > this.#takenByOthers ? distance - this.#takenByOthers : distance;
+  }
+}

@@ -1,0 +1,51 @@
+import type { RtpFields } from '../../core/chunks.js';
+import type { Warn } from '../../core/errors.js';
+import { ntpToWallclock } from '../rtcp/ntp.js';
+
+/** A camera clock that is further off than this is unset, or in another time zone. */
+const MAX_CLOCK_ERROR_MS = 10 * 60_000;
+/** The header extension of ONVIF Streaming Specification, 6.3, which starts with an NTP time. */
+const ONVIF_REPLAY_PROFILE = 0xabac;
+
+/** Finds the time of day of one track's packets: as recorded, as reported, or else on arrival. */
+export class Wallclock {
+  readonly #warn: Warn;
+  /** The time of day at media time zero. */
+  #zero: number | undefined;
+  #isRecorded = false;
+  #hasWarned = false;
+
+  constructor(warn: Warn) {
+    this.#warn = warn;
+  }
+
+  /** Takes a sender report: the time of day that it gives for a media time. */
+  report(wallclock: number, mediaMs: number, arrivalMs: number): void {
+    if (this.#isRecorded) return;
+    const zero = wallclock - mediaMs;
+    // Media that comes faster than real time leaves our clock behind, but stays true to itself.
+    const errorMs = Math.min(
+      Math.abs(wallclock - arrivalMs),
+      Math.abs(zero - (this.#zero ?? Infinity)),
+    );
+    this.#zero = errorMs <= MAX_CLOCK_ERROR_MS ? zero : undefined;
+    if (this.#zero !== undefined || this.#hasWarned) return;
+    this.#hasWarned = true;
+    this.#warn(
+      'CAMERA_CLOCK_WRONG',
+      `The camera's clock says ${new Date(wallclock).toISOString()}, so times of day come from ` +
+        "this computer's. Turn on NTP in the camera's settings.",
+    );
+  }
+
+  of({ extension }: RtpFields, mediaMs: number, arrivalMs: number): number {
+    if (extension?.profile === ONVIF_REPLAY_PROFILE && extension.data.length >= 8) {
+      const ntpTime = extension.data.readBigUInt64BE(0);
+      if (ntpTime !== 0n) {
+        this.#zero = ntpToWallclock(ntpTime) - mediaMs;
+        this.#isRecorded = true;
+      }
+    }
+    return this.#zero === undefined ? arrivalMs : Math.round(this.#zero + mediaMs);
+  }
+}
