@@ -1,45 +1,15 @@
 import { finished, type Readable, type Writable } from 'node:stream';
+import type { BinEvents, BinOptions, ChildOptions, StopOptions } from './bin-options.js';
 import { BinSides } from './bin-sides.js';
 import type { Child, Member } from './children.js';
-import {
-  DuplexElement,
-  type ElementEvents,
-  type ElementSetup,
-  type Input,
-  type Output,
-} from './element.js';
-import { MillraceError, type Warning } from './errors.js';
-import { Graph, type GroupFailure } from './graph.js';
+import { DuplexElement, type Input, type Output } from './element.js';
+import { MillraceError, systemCode, type Warning } from './errors.js';
+import { Graph } from './graph.js';
 import type { Chain, LinkOptions } from './links.js';
 import { durationOption } from './options.js';
+import { OutputPad } from './output-pad.js';
 import { padsOf, placePad } from './pads.js';
 import { runRelease, runStep, type Done } from './step.js';
-
-/** Options of a bin. */
-export interface BinOptions extends ElementSetup {
-  /** Stays open when its last child has ended, until it is stopped or ended. Default: false. */
-  readonly keepOpen?: boolean | undefined;
-}
-
-/** Options of one child. */
-export interface ChildOptions {
-  /** The crash group: when one member fails, all are destroyed and the bin goes on. */
-  readonly group?: string | undefined;
-}
-
-/** Options of a graceful stop. */
-export interface StopOptions {
-  /** How long it may drain before it is aborted with `STOP_DEADLINE`. Default: 10,000. */
-  readonly deadlineMs?: number | undefined;
-}
-
-/** Events of a bin. The warnings of its children are its own too. */
-export interface BinEvents extends ElementEvents {
-  'child-set-up': [name: string];
-  'child-playing': [name: string];
-  'child-terminated': [name: string, error: Error | undefined];
-  'group-failed': [failure: GroupFailure];
-}
 
 /**
  * Named children and the links between them, with one life. It ends when its last child has, and
@@ -59,6 +29,7 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
   #stopped: Promise<void> | undefined;
   #state: 'new' | 'set-up' | 'playing' = 'new';
   #isComplete = false;
+  #failure: Error | undefined;
   /** Changes under way, during which having no child is no end. */
   #changes = 0;
 
@@ -74,6 +45,7 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
       },
     });
     this.once('pipe', () => this.#feed());
+    this.on('pad-removed', () => this.#failure && this.#checkEnd());
   }
 
   /** Its children, by name. */
@@ -177,7 +149,7 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
     this.after(deadlineMs, () => {
       const names = [...this.#graph.children].map(({ name }) => name).join(', ') || 'its reader';
       const message = `Not stopped within deadlineMs (${deadlineMs}): still waiting for ${names}.`;
-      throw new MillraceError('STOP_DEADLINE', message);
+      throw this.#failure ?? new MillraceError('STOP_DEADLINE', message);
     });
     if (!hasFailed) void this.#step(() => this.#drain()).catch(() => undefined);
     return this.#stopped;
@@ -199,6 +171,16 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
 
   /** Frees what the bin owns beside its children, after its end or a failure. */
   protected release?(): void | Promise<void>;
+
+  /** Drains as `stop` does, but then its output pads and the bin itself fail, in place of ending. */
+  protected stopWith(error: Error): void {
+    if (error instanceof MillraceError) error.path ??= this.path;
+    this.#failure ??= error;
+    for (const { stream } of padsOf(this)) {
+      if (stream instanceof OutputPad) stream.failAtEnd(this.#failure);
+    }
+    this.stop().catch(() => undefined);
+  }
 
   /** Makes a child's pad, or a child's own side, a pad of the bin. */
   protected exposeOutput<T extends Readable>(stream: T, id?: string): T {
@@ -267,6 +249,7 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
       await Promise.resolve();
       if (!this.destroyed) await step();
     } catch (thrown) {
+      if (this.#stopped && systemCode(thrown) === 'ABORTED') throw thrown;
       // Whoever asked for the step hears of it, so that the event need not be listened to as well.
       this.once('error', () => undefined).fail(thrown);
     }
@@ -316,7 +299,9 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
   #checkEnd(): void {
     if (this.#isComplete || this.destroyed || this.#graph.children.size > 0) return;
     if (this.#changes > 0 || (this.#keepOpen && !this.#stopped)) return;
+    if (this.#failure && padsOf(this).length > 0) return;
     this.#isComplete = true;
-    this.#sides.complete();
+    if (this.#failure) this.destroy(this.#failure);
+    else this.#sides.complete();
   }
 }

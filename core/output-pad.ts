@@ -33,6 +33,7 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
   #ending = false;
   #dropping = false;
   #heldInit: T | undefined;
+  #failure: Error | undefined;
   #onRoom: (() => void)[] = [];
 
   constructor({ overflow = 'block', queueBytes = DEFAULT_QUEUE_BYTES }: OutputOptions = {}) {
@@ -63,7 +64,12 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
   finish(): void {
     if (this.#ending) return;
     this.#ending = true;
-    if (this.#queue.length === 0) this.push(null);
+    if (this.#queue.length === 0) this.#end();
+  }
+
+  /** Makes an error take the place of the end, once all that came before has been read. */
+  failAtEnd(error: Error): void {
+    this.#failure = error;
   }
 
   override backlog(): number {
@@ -76,7 +82,7 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
       const chunk = this.#queue.shift();
       const isLast = this.#ending && this.#queue.length === 0;
       this.#deliver(chunk);
-      if (isLast) this.push(null);
+      if (isLast) this.#end();
     }
     if (this.#onRoom.length > 0 && !this.blocked) this.#announceRoom();
   }
@@ -85,6 +91,13 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
     this.#queue.clear();
     this.#announceRoom();
     done(error);
+  }
+
+  #end(): void {
+    if (!this.#failure) this.push(null);
+    else if (this.readableLength === 0) this.destroy(this.#failure);
+    // Node emits `data` from `read` too, and `prependOnceListener` does not start the flow.
+    else this.prependOnceListener('data', () => process.nextTick(() => this.#end()));
   }
 
   #sendOrDrop(chunk: T, isEntryPoint: boolean): void {

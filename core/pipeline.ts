@@ -1,5 +1,6 @@
 import { finished } from 'node:stream';
-import { Bin, type BinEvents } from './bin.js';
+import type { BinEvents } from './bin-options.js';
+import { Bin } from './bin.js';
 import type { Clock } from './clock.js';
 
 /** Options of a pipeline. */
@@ -15,6 +16,7 @@ export interface PipelineOptions {
 /** A bin that is a whole job: nothing is linked to it, and it is `run`. */
 export class Pipeline<Events = BinEvents> extends Bin<never, never, Events> {
   readonly #signal: AbortSignal | undefined;
+  #isWatching = false;
 
   constructor({ signal, clock, keepOpen }: PipelineOptions = {}) {
     super({ clock, keepOpen });
@@ -33,8 +35,6 @@ export class Pipeline<Events = BinEvents> extends Bin<never, never, Events> {
     this.#watchSignal();
     return super.setUp();
   }
-
-  #isWatching = false;
 
   #watchSignal(): void {
     const signal = this.#signal;

@@ -1,0 +1,28 @@
+import type { ElementEvents, ElementSetup } from './element.js';
+import type { GroupFailure } from './graph.js';
+
+/** Options of a bin. */
+export interface BinOptions extends ElementSetup {
+  /** Stays open when its last child has ended, until it is stopped or ended. Default: false. */
+  readonly keepOpen?: boolean | undefined;
+}
+
+/** Options of one child. */
+export interface ChildOptions {
+  /** The crash group: when one member fails, all are destroyed and the bin goes on. */
+  readonly group?: string | undefined;
+}
+
+/** Options of a graceful stop. */
+export interface StopOptions {
+  /** How long it may drain before it is aborted with `STOP_DEADLINE`. Default: 10,000. */
+  readonly deadlineMs?: number | undefined;
+}
+
+/** Events of a bin. The warnings of its children are its own too. */
+export interface BinEvents extends ElementEvents {
+  'child-set-up': [name: string];
+  'child-playing': [name: string];
+  'child-terminated': [name: string, error: Error | undefined];
+  'group-failed': [failure: GroupFailure];
+}
