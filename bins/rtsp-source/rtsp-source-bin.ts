@@ -1,0 +1,168 @@
+import { backoffDelayMs } from '../../core/backoff.js';
+import { sleep } from '../../core/clock.js';
+import { MillraceError, toMillraceError } from '../../core/errors.js';
+import {
+  RtpSourceBin,
+  type Reception,
+  type RtpSourceEvents,
+} from '../../elements/rtp-source-bin.js';
+import type { RtspRequest, RtspResponse } from '../../protocols/rtsp/message.js';
+import type { RtspTrack } from '../../protocols/sdp/track.js';
+import { sourceSettings, type RtspSourceBinOptions, type SourceSettings } from './options.js';
+import { isWorthRetrying } from './retry-policy.js';
+import { Session } from './session.js';
+
+/** Events of `RtspSourceBin`. Messages go either way, and come with their passwords hidden. */
+export interface RtspSourceBinEvents extends RtpSourceEvents {
+  request: [request: RtspRequest];
+  response: [response: RtspResponse];
+  /** The camera has hung up or fallen silent, or with no `reason` has said BYE on every track. */
+  'connection-closed': [reason: MillraceError | undefined];
+  /** It will connect again after `delayMs`. Attempts count from 1 since media last came. */
+  reconnecting: [plan: { attempt: number; delayMs: number; reason: MillraceError }];
+}
+
+function areAlike(a: readonly RtspTrack[], b: readonly RtspTrack[]): boolean {
+  return a.length === b.length && a.every(({ codec }, index) => codec === b[index]?.codec);
+}
+
+/** Plays an RTSP camera, and gives each of its tracks as RTP packets or as frames. */
+export class RtspSourceBin extends RtpSourceBin<RtspSourceBinEvents> {
+  readonly #settings: SourceSettings;
+  readonly #halting = new AbortController();
+  #session: Session | undefined;
+  #reception: Reception | undefined;
+  #transportIndex = 0;
+  #attempt = 0;
+  #hasWorked = false;
+
+  constructor(options: RtspSourceBinOptions) {
+    const settings = sourceSettings(options);
+    super(options);
+    this.#settings = settings;
+  }
+
+  /** @internal */
+  protected override async open(): Promise<void> {
+    await this.#connect();
+  }
+
+  /** @internal */
+  protected override async play(): Promise<void> {
+    await this.#play();
+    this.#follow().catch((thrown: unknown) => this.stopWith(toMillraceError(thrown)));
+  }
+
+  /** @internal */
+  protected override async halt(): Promise<void> {
+    await this.#hangUp();
+    await this.#reception?.drained;
+  }
+
+  /** @internal */
+  protected override async release(): Promise<void> {
+    this.#reception?.cut();
+    await this.#hangUp();
+  }
+
+  get #isHalting(): boolean {
+    return this.#halting.signal.aborted || this.stopping;
+  }
+
+  async #hangUp(): Promise<void> {
+    this.#halting.abort();
+    await this.#session?.client.close();
+  }
+
+  /** Sets a session up, trying as long as the options say. Resolves to nothing if stopped first. */
+  async #connect(): Promise<Session | undefined> {
+    while (!this.#isHalting) {
+      const session = (this.#session = this.#createSession());
+      try {
+        await session.setUp();
+      } catch (thrown) {
+        await this.#recover(session, toMillraceError(thrown));
+        continue;
+      }
+      if (this.#isHalting as boolean) break;
+      if (!areAlike(session.tracks, this.tracks)) this.changeTracks(session.tracks);
+      return session;
+    }
+    return undefined;
+  }
+
+  /** Gets media to flow, from the session that is set up or else from a new one. */
+  async #play(): Promise<void> {
+    for (let session = this.#session; session; session = await this.#connect()) {
+      let routes;
+      try {
+        routes = await session.play();
+      } catch (thrown) {
+        await this.#recover(session, toMillraceError(thrown));
+        continue;
+      }
+      if (!this.#isHalting) this.#reception = this.receive(session.client.packets, routes);
+      return;
+    }
+  }
+
+  /** Acts on the end of each session, for as long as the source runs. */
+  async #follow(): Promise<void> {
+    const { onConnectionClosed, label } = this.#settings;
+    for (let session = this.#session; session && !this.#isHalting; session = this.#session) {
+      const reason = await session.ended;
+      await this.#reception?.drained;
+      if (this.#isHalting as boolean) return;
+      if (session.hasMedia) [this.#attempt, this.#hasWorked] = [0, true];
+      if (!reason || !session.blamesTransport(reason)) {
+        this.emit('connection-closed', reason);
+        const isEnd =
+          !reason || (reason.code === 'CONNECTION_CLOSED' && onConnectionClosed === 'end');
+        if (isEnd && onConnectionClosed !== 'reconnect') {
+          this.endTracks();
+          return;
+        }
+      }
+      await this.#recover(
+        session,
+        reason ?? new MillraceError('CONNECTION_CLOSED', `${label} ended its stream.`),
+      );
+      if (await this.#connect()) await this.#play();
+    }
+  }
+
+  /** Returns when it is time for the next session, and throws if there is to be none. */
+  async #recover(session: Session, reason: MillraceError): Promise<void> {
+    await session.client.close();
+    if (this.#isHalting) return;
+    const { onConnectionClosed, backoff, transports } = this.#settings;
+    if (session.blamesTransport(reason)) {
+      const next = transports[++this.#transportIndex]?.toUpperCase() ?? '';
+      this.warn('TRANSPORT_CHANGED', `Trying ${next} instead. ${reason.message}`);
+      return;
+    }
+    if (onConnectionClosed !== 'reconnect' || !isWorthRetrying(reason, this.#hasWorked))
+      throw reason;
+    if (reason.code === 'TRANSPORT_REFUSED') this.#transportIndex = 0;
+    const attempt = ++this.#attempt;
+    const delayMs = backoffDelayMs(backoff, attempt);
+    this.warn('RECONNECTING', `${reason.message} Trying again.`);
+    this.emit('reconnecting', { attempt, delayMs, reason });
+    await sleep(this.clock, delayMs, this.#halting.signal);
+  }
+
+  #createSession(): Session {
+    const settings = this.#settings;
+    const session = new Session({
+      settings,
+      clock: this.clock,
+      warn: (code, message) => this.warn(code, message),
+      transport: settings.transports[this.#transportIndex] ?? 'tcp',
+      isTrial: this.#transportIndex < settings.transports.length - 1,
+    });
+    session.client.on('warning', ({ code, message }) => this.warn(code, message));
+    session.client.on('request', (request) => this.emit('request', request));
+    session.client.on('response', (response) => this.emit('response', response));
+    return session;
+  }
+}

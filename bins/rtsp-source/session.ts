@@ -1,0 +1,165 @@
+import { repeat, type Clock } from '../../core/clock.js';
+import { MillraceError, systemCode, toMillraceError, type Warn } from '../../core/errors.js';
+import { noUsableTrack } from '../../elements/fmp4-muxer.js';
+import type { TrackRoute } from '../../elements/rtp-source-bin.js';
+import { RtspClient, type RtspPlayOptions } from '../../net/rtsp-client/client.js';
+import { isRefusal } from '../../net/rtsp-client/refusal.js';
+import type { RtspResponse } from '../../protocols/rtsp/message.js';
+import { parseRtpInfo, type RtpInfo } from '../../protocols/rtsp/rtp-info.js';
+import type { RtspTrack } from '../../protocols/sdp/track.js';
+import type { SourceSettings } from './options.js';
+import { Watchdog, type Verdict } from './watchdog.js';
+
+/** How long UDP gets to show that it arrives, when TCP can be tried instead. */
+const UDP_TRIAL_MS = 3000;
+/** How long media that has begun waits for the reply to PLAY. */
+const PLAY_REPLY_MS = 1000;
+
+/** Where a `Session` lives. */
+export interface SessionContext {
+  readonly settings: SourceSettings;
+  readonly clock: Clock;
+  readonly warn: Warn;
+  readonly transport: 'tcp' | 'udp';
+  /** True if another transport remains to be tried. */
+  readonly isTrial: boolean;
+}
+
+/** RTP-Info's URLs are often written otherwise than the SDP's, so the last part is compared. */
+function infoOf(track: RtspTrack, infos: readonly RtpInfo[]): RtpInfo | undefined {
+  const lastPart = (url: string): string => url.slice(url.lastIndexOf('/') + 1);
+  const matches = infos.filter(({ url }) => lastPart(url) === lastPart(track.controlUrl));
+  return matches.length === 1 ? matches[0] : undefined;
+}
+
+/** One connection of a source to its camera, from the handshake to its end. */
+export class Session {
+  readonly client: RtspClient;
+  /** Resolves once it has closed: to why, or to nothing if the stream ended or it was asked to. */
+  readonly ended: Promise<MillraceError | undefined>;
+  readonly #context: SessionContext;
+  readonly #watchdog: Watchdog;
+  #routes: (TrackRoute & { readonly format: RtspTrack })[] = [];
+  #silence: MillraceError | undefined;
+  #triedSetup = false;
+  #isClosed = false;
+
+  constructor(context: SessionContext) {
+    const { settings, clock } = (this.#context = context);
+    this.client = new RtspClient({ ...settings.client, clock });
+    this.#watchdog = new Watchdog(this.client, clock, (verdict) => this.#conclude(verdict));
+    this.ended = new Promise((resolve) => {
+      this.client.once('close', (reason) => {
+        this.#isClosed = true;
+        this.#watchdog.stop();
+        const isGoodbye = reason?.code === 'CONNECTION_CLOSED' && this.#watchdog.hasEnded;
+        resolve(isGoodbye ? undefined : (reason ?? this.#silence));
+      });
+    });
+  }
+
+  /** Those that are set up, in the order of the SDP. */
+  get tracks(): RtspTrack[] {
+    return this.#routes.map(({ format }) => format);
+  }
+
+  get hasMedia(): boolean {
+    return this.#watchdog.packets > 0;
+  }
+
+  /** True if it ended in a way that the next transport may mend. */
+  blamesTransport(reason: MillraceError | undefined): boolean {
+    const { isTrial, transport } = this.#context;
+    if (!isTrial || this.hasMedia) return false;
+    return (
+      reason?.code === 'TRANSPORT_REFUSED' ||
+      (transport === 'udp' && this.#triedSetup && reason?.code !== 'UNAUTHORIZED')
+    );
+  }
+
+  async setUp(): Promise<void> {
+    const { settings, warn } = this.#context;
+    await this.client.options().catch((thrown: unknown) => {
+      // Its answer is not needed, and some cameras have none.
+      if (!isRefusal(thrown)) throw thrown;
+    });
+    const { tracks } = await this.client.describe();
+    const wanted = tracks.filter(settings.wants);
+    if (wanted.length === 0) {
+      const found = tracks.map(({ type, codec }) => `${codec} ${type}`);
+      throw noUsableTrack(found, 'these allowedMediaTypes and this trackFilter');
+    }
+    const main = wanted.find(({ type, format }) => type === 'video' && format) ?? wanted[0];
+    this.#triedSetup = true;
+    for (const track of wanted) {
+      await this.#setUpTrack(track).catch((thrown: unknown) => {
+        if (track === main || !isRefusal(thrown)) throw thrown;
+        warn(
+          'TRACK_LEFT_OUT',
+          `The ${track.codec} track is left out: ${toMillraceError(thrown).message}`,
+        );
+      });
+    }
+  }
+
+  /** Resolves to where the tracks' packets are. */
+  async play(options: RtspPlayOptions = {}): Promise<TrackRoute[]> {
+    const { settings, isTrial, transport } = this.#context;
+    const reply = await this.#replyOrMedia(this.client.play(options));
+    const trialMs = isTrial && transport === 'udp' ? UDP_TRIAL_MS : Infinity;
+    if (!this.#isClosed) {
+      this.#watchdog.start(settings.timeoutMs, Math.min(trialMs, settings.timeoutMs));
+    }
+    const infos = parseRtpInfo(reply?.headers.getAll('RTP-Info').join() ?? '');
+    return this.#routes.map((route) => {
+      const timestamp = infoOf(route.format, infos)?.timestamp;
+      return { ...route, announced: { ...route.announced, timestamp } };
+    });
+  }
+
+  async pause(): Promise<void> {
+    await this.client.pause();
+    this.#watchdog.stop();
+  }
+
+  async #setUpTrack(track: RtspTrack): Promise<void> {
+    const { settings, transport } = this.#context;
+    const result = await this.client.setup(track, { transport, portRange: settings.portRange });
+    const { channel, rtcpChannel } = result;
+    const announced = { ssrc: result.transport.ssrc };
+    this.#routes = [...this.#routes, { channel, rtcpChannel, format: track, announced }];
+  }
+
+  /** Some cameras answer PLAY with the media alone. */
+  #replyOrMedia(reply: Promise<RtspResponse>): Promise<RtspResponse | undefined> {
+    const before = this.#watchdog.packets;
+    let cancel = (): void => undefined;
+    return new Promise<RtspResponse | undefined>((resolve, reject) => {
+      const resolveIfPlaying = (): void => {
+        if (this.#watchdog.packets > before) resolve(undefined);
+      };
+      cancel = repeat(this.#context.clock, PLAY_REPLY_MS, resolveIfPlaying);
+      reply.then(resolve, (thrown: unknown) => {
+        if (['TIMEOUT', 'CONNECTION_CLOSED'].includes(systemCode(thrown) ?? '')) resolveIfPlaying();
+        reject(toMillraceError(thrown));
+      });
+    }).finally(() => cancel());
+  }
+
+  #conclude(verdict: Verdict): void {
+    const { settings, transport } = this.#context;
+    this.#watchdog.stop();
+    if (verdict !== 'bye' && !this.#watchdog.hasEnded) {
+      const advice =
+        transport === 'udp' && !this.hasMedia
+          ? 'A firewall may block UDP: use TCP.'
+          : 'Check the camera and the network.';
+      const what = verdict === 'silence' ? 'no media within' : 'no pictures within three times';
+      this.#silence = new MillraceError(
+        'TIMEOUT',
+        `${settings.label} sent ${what} timeoutMs (${settings.timeoutMs}). ${advice}`,
+      );
+    }
+    void this.client.close();
+  }
+}

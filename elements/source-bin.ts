@@ -1,0 +1,103 @@
+import type { Duplex } from 'node:stream';
+import type { BinEvents } from '../core/bin-options.js';
+import { Bin } from '../core/bin.js';
+import type { Frame } from '../core/chunks.js';
+import type { ElementOptions, Input, Output } from '../core/element.js';
+import { MillraceError } from '../core/errors.js';
+import type { MediaSource, Track } from '../core/media-source.js';
+import type { OutputOptions } from '../core/output-pad.js';
+import { Tee } from './tee.js';
+
+/** Events of any source. */
+export interface SourceEvents<T extends Track = Track> extends BinEvents {
+  /** Fires before any media of these tracks, so a listener can link them. */
+  'set-up-tracks': [tracks: readonly [T, ...T[]]];
+}
+
+/** The base of a source of tracks. It stops by itself when its outputs have all closed. */
+export abstract class SourceBin<T extends Track = Track, Events = SourceEvents<T>> extends Bin<
+  never,
+  never,
+  Events & SourceEvents<T>
+> {
+  #tracks: readonly T[] = [];
+  readonly #names = new Map<T, string>();
+  readonly #frameTees = new Map<T, Tee<Frame>>();
+  readonly #outputs = new Set<object>();
+  #announced = 0;
+
+  constructor({ signal, clock }: ElementOptions = {}) {
+    super({ signal, clock });
+    // Its failure reaches the user through its outputs and promises, which may be all they watch.
+    this.on('error', () => undefined);
+  }
+
+  /** The tracks that it has now. */
+  get tracks(): readonly T[] {
+    return this.#tracks;
+  }
+
+  /** Learns the tracks, and resolves to them. No media flows yet. */
+  override async setUp(): Promise<readonly [T, ...T[]]> {
+    await super.setUp();
+    if (this.#tracks.length > 0) return this.#tracks as readonly [T, ...T[]];
+    throw new MillraceError('ABORTED', 'Stopped before its tracks were known.', {
+      path: this.path,
+    });
+  }
+
+  /** A stream of one track's frames. Video starts at a key frame. */
+  frames(track: T, options: OutputOptions = {}): Output<Frame> {
+    const name = this.nameOf(track);
+    let tee = this.#frameTees.get(track);
+    if (!tee) {
+      const link = this.linkFrames(track);
+      tee = this.add(`${name}-frames`, new Tee<Frame>()).resume();
+      this.#frameTees.set(track, tee);
+      link(tee);
+    }
+    return this.expose(tee.output({ ...options, id: undefined }), options.id);
+  }
+
+  /**
+   * Called when the frames of a track are first asked for. It throws if there can be none, and
+   * otherwise returns a function that feeds them to an input.
+   */
+  protected abstract linkFrames(track: T): (input: Input<Frame>) => void;
+
+  /** Replaces the tracks, and emits `set-up-tracks`. The subclass ends what fed the old ones. */
+  protected announce(tracks: readonly T[], prepare?: () => void): void {
+    for (const known of [this.#names, this.#frameTees, this.#outputs]) known.clear();
+    for (const track of tracks) this.#names.set(track, `${track.type}-${this.#announced++}`);
+    this.#tracks = tracks;
+    prepare?.();
+    this.emit('set-up-tracks', tracks);
+  }
+
+  /** What the names of a track's children start with. Throws for a track that it does not have. */
+  protected nameOf(track: T): string {
+    const name = this.#names.get(track);
+    if (name !== undefined) return name;
+    throw new MillraceError(
+      'UNKNOWN_TRACK',
+      `${this.path} has no such track. Use one from setUp(), or from the latest set-up-tracks event.`,
+    );
+  }
+
+  /** Makes a stream one of the outputs. */
+  protected expose<Out>(output: Output<Out>, id: string | undefined): Output<Out> {
+    this.#outputs.add(output);
+    output.once('close', () => {
+      // A tick's grace, for whoever replaces an output as it closes.
+      if (this.#outputs.delete(output)) process.nextTick(() => this.#stopIfUnwanted());
+    });
+    return this.exposeOutput(output, id);
+  }
+
+  #stopIfUnwanted(): void {
+    if (this.#outputs.size === 0) this.stop().catch(() => undefined);
+  }
+}
+
+/** Any source that is a bin, and so can be the child of another. */
+export type Source = MediaSource & Pick<SourceBin, 'tracks' | 'stats' | 'path'> & Duplex;

@@ -1,0 +1,99 @@
+import type { BinEvents } from '../core/bin-options.js';
+import type { Frame } from '../core/chunks.js';
+import type { Input, Output } from '../core/element.js';
+import type { GroupFailure } from '../core/graph.js';
+import type { Track } from '../core/media-source.js';
+import type { InputOptions } from '../core/merger.js';
+import { durationOption } from '../core/options.js';
+import { Pipeline, type PipelineOptions } from '../core/pipeline.js';
+import type { Source } from '../elements/source-bin.js';
+import { TimeLimit } from '../elements/time-limit.js';
+import { mp4Tracks } from './mp4-tracks.js';
+import { openSource, type SourceOptions } from './open-source.js';
+
+/** Live media is this much behind the clock at most, so the clock ends a run this much later. */
+const DURATION_SLACK_MS = 1000;
+
+/** Options of any ready-made pipeline. Those of `RtspSourceBin` apply to a `source` that is a URL. */
+export interface SourcePipelineOptions extends SourceOptions, Omit<PipelineOptions, 'keepOpen'> {
+  /** Stops after this much media, or as much time without it. Default: never. */
+  readonly durationMs?: number | undefined;
+}
+
+/** A sink that takes any tracks, and stays open until it is ended. */
+export type TrackSink = Input<Frame> & { input(options: InputOptions): Input<Frame> };
+
+/** The base of a job that takes one source into one sink, and relinks when the tracks change. */
+export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events & BinEvents> {
+  /** Where the media comes from. */
+  readonly source: Source;
+  readonly #sink: TrackSink;
+  readonly #durationMs: number | undefined;
+  readonly #patienceMs: number;
+  #limits = 0;
+  #firstMs: number | undefined;
+  #cancelClock: (() => void) | undefined;
+  #hasRunOut = false;
+
+  /** @internal */
+  constructor(options: SourcePipelineOptions, createSink: () => TrackSink) {
+    super({ signal: options.signal, clock: options.clock });
+    const { durationMs, timeoutMs = 10_000 } = options;
+    this.#durationMs =
+      durationMs === undefined ? undefined : durationOption('durationMs', durationMs);
+    this.#patienceMs = timeoutMs;
+    // Each in a group of its own, so that the sink can finish its work after the source has failed.
+    this.source = this.add('source', openSource(options), { group: 'source' });
+    this.#sink = this.add('sink', createSink(), { group: 'sink' });
+    this.source.on('set-up-tracks', (tracks: readonly Track[]) => this.#link(tracks));
+    this.on('group-failed', (failure: GroupFailure) => this.#onFailure(failure));
+    this.on('child-terminated', (name: string) => {
+      if (name === 'source' && this.#sink.writable) this.#sink.end();
+    });
+  }
+
+  /** @internal */
+  protected override open(): void {
+    this.#stopByClock(this.#patienceMs);
+    // A source that was set up before it came here has already told of its tracks.
+    if (this.source.tracks.length > 0) this.#link(this.source.tracks);
+  }
+
+  #link(tracks: readonly Track[]): void {
+    for (const track of mp4Tracks(tracks, (code, message) => this.warn(code, message))) {
+      const frames = this.#limit(this.source.frames(track), track);
+      this.link(frames).to(this.#sink.input({ format: track.format }));
+    }
+  }
+
+  #limit(frames: Output<Frame>, { type }: Track): Output<Frame> {
+    const durationMs = this.#durationMs;
+    if (durationMs === undefined) return frames;
+    const limit = new TimeLimit((timeMs) => {
+      if (this.#firstMs === undefined) this.#stopByClock(DURATION_SLACK_MS);
+      const overMs = timeMs - (this.#firstMs ??= timeMs) - durationMs;
+      if (overMs >= 0) this.#runOut();
+      return overMs >= 0;
+    });
+    this.link(frames).to(this.add(`${type}-limit-${this.#limits++}`, limit, { group: 'source' }));
+    return limit;
+  }
+
+  #stopByClock(slackMs: number): void {
+    if (this.#durationMs === undefined) return;
+    this.#cancelClock?.();
+    this.#cancelClock = this.after(this.#durationMs + slackMs, () => this.#runOut());
+  }
+
+  #runOut(): void {
+    this.#hasRunOut = true;
+    this.stop().catch(() => undefined);
+  }
+
+  #onFailure({ group, cause }: GroupFailure): void {
+    // To be stopped before anything came is no failure, and a failed source has said more.
+    if (cause.code === 'NO_MEDIA' && this.stopping && !this.#hasRunOut) return;
+    if (group === 'source') this.stopWith(cause);
+    else this.destroy(cause);
+  }
+}
