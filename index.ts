@@ -1,1 +1,110 @@
+// The public API. Whatever is here keeps working in every later release.
+
+// Chunks, formats and errors
+export type { ChannelPacket, Frame, Mp4Chunk, RtpFields, RtpPacket } from './core/chunks.js';
+export type {
+  ApplicationFormat,
+  AudioFormat,
+  Format,
+  MediaType,
+  Mp4Format,
+  RtpFormat,
+  VideoFormat,
+} from './core/format.js';
 export { MillraceError, type Warning } from './core/errors.js';
+
+// The graph
+export type { BinEvents, BinOptions } from './core/bin-options.js';
+export { Bin } from './core/bin.js';
+export type { Clock } from './core/clock.js';
+export type {
+  Element,
+  ElementEvents,
+  ElementOptions,
+  ElementStats,
+  Input,
+  Output,
+} from './core/element.js';
+export { Filter } from './core/filter.js';
+export type { MediaSource, Track } from './core/media-source.js';
+export type { InputOptions } from './core/merger.js';
+export type { OutputOptions } from './core/output-pad.js';
+export { Pipeline, type PipelineOptions } from './core/pipeline.js';
+export { Sink } from './core/sink.js';
+
+// RTSP messages and headers
+export {
+  parseAuthorization,
+  parseChallenges,
+  serializeAuthorization,
+  serializeChallenge,
+  type RtspAuthorization,
+  type RtspChallenge,
+} from './protocols/rtsp/authentication.js';
+export { RtspHeaders } from './protocols/rtsp/headers.js';
+export {
+  rtspRequest,
+  rtspResponse,
+  serializeRtspMessage,
+  type RtspDataFrame,
+  type RtspMessage,
+  type RtspRequest,
+  type RtspResponse,
+} from './protocols/rtsp/message.js';
+export { RtspParser, type RtspParserOptions } from './protocols/rtsp/parser.js';
+export { parseRange, serializeRange, type RtspRange } from './protocols/rtsp/range.js';
+export { parseRtpInfo, serializeRtpInfo, type RtpInfo } from './protocols/rtsp/rtp-info.js';
+export { parseSession, serializeSession, type RtspSession } from './protocols/rtsp/session.js';
+export {
+  parseTransports,
+  serializeTransport,
+  type RtspTransport,
+} from './protocols/rtsp/transport.js';
+
+// SDP, RTP, RTCP and codecs
+export { parseSdp, type SessionDescription } from './protocols/sdp/parse.js';
+export { serializeSdp } from './protocols/sdp/serialize.js';
+export type { RtspTrack } from './protocols/sdp/track.js';
+export { parseRtpPacket, serializeRtpPacket } from './protocols/rtp/packet.js';
+export type { RtcpPacket, SenderReport } from './protocols/rtcp/packet.js';
+export { parseRtcpPackets } from './protocols/rtcp/parse.js';
+export { serializeRtcpPackets } from './protocols/rtcp/serialize.js';
+export type { Codec } from './protocols/codecs/codec.js';
+export { registerCodec } from './protocols/codecs/table.js';
+
+// Elements
+export { AacDepayloader } from './elements/aac-depayloader.js';
+export { AacPayloader } from './elements/aac-payloader.js';
+export { Depayloader, type DepayloaderOptions } from './elements/depayloader.js';
+export { Fmp4Muxer, type Fmp4MuxerOptions } from './elements/fmp4-muxer.js';
+export { H264Depayloader } from './elements/h264-depayloader.js';
+export { H264Parser, type H264ParserOptions } from './elements/h264-parser.js';
+export { H264Payloader } from './elements/h264-payloader.js';
+export { HlsSink, type HlsSinkOptions } from './elements/hls-sink.js';
+export { FileStorage } from './elements/hls-storage/file-storage.js';
+export { MemoryStorage } from './elements/hls-storage/memory-storage.js';
+export type { HlsStorage } from './elements/hls-storage/storage.js';
+export { JitterBuffer, type JitterBufferOptions } from './elements/jitter-buffer.js';
+export { Parser, type ParserOptions } from './elements/parser.js';
+export { Payloader, type PayloaderOptions } from './elements/payloader.js';
+export { RtpDemuxer, type RtpDemuxerOptions } from './elements/rtp-demuxer.js';
+export type { Source } from './elements/source-bin.js';
+export {
+  TcpInterleavedSource,
+  type TcpInterleavedSourceOptions,
+} from './elements/tcp-interleaved-source.js';
+export { Tee } from './elements/tee.js';
+export { UdpSource, type UdpSourceOptions } from './elements/udp-source.js';
+
+// Connections
+export { createHlsHandler } from './net/hls-handler.js';
+export { RtspClient } from './net/rtsp-client/client.js';
+export type { Dialler } from './net/rtsp-client/dial.js';
+export type { RtspClientOptions } from './net/rtsp-client/options.js';
+export { RtspServer, type RtspServerOptions } from './net/rtsp-server/server.js';
+
+// Bins and pipelines
+export { HlsSinkBin, type HlsSinkBinOptions } from './bins/hls-sink-bin.js';
+export type { RtspSourceBinOptions } from './bins/rtsp-source/options.js';
+export { RtspSourceBin } from './bins/rtsp-source/rtsp-source-bin.js';
+export { HlsPipeline, type HlsPipelineOptions } from './pipelines/hls-pipeline.js';

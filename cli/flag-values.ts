@@ -1,0 +1,15 @@
+import { InvalidArgumentError } from 'commander';
+
+const MAX_SECONDS = 2_000_000;
+
+/** Reads a flag in seconds, as milliseconds. */
+export function seconds(text: string): number {
+  const value = /^\d*\.?\d+$/.test(text) ? Number(text) : NaN;
+  if (value >= 0.001 && value <= MAX_SECONDS) return Math.round(value * 1000);
+  throw new InvalidArgumentError(`Give a number of seconds from 0.001 to ${MAX_SECONDS}.`);
+}
+
+export function port(text: string): number {
+  if (/^\d{1,5}$/.test(text) && Number(text) <= 0xffff) return Number(text);
+  throw new InvalidArgumentError('Give a port from 1 to 65535, or 0 for any that is free.');
+}

@@ -1,0 +1,38 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { toMillraceError } from '../core/errors.js';
+import { addDemoCommand } from './commands/demo.js';
+import { addHlsCommand } from './commands/hls.js';
+import { printError, printable } from './terminal.js';
+
+const FAILED = 1;
+const WRONG_USAGE = 2;
+const USAGE_CODES = ['INVALID_OPTION', 'INVALID_URL'];
+
+const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+const program = new Command('millrace')
+  .description('RTSP in, HLS or MP4 out.')
+  .version(version)
+  .exitOverride()
+  // Commander repeats arguments that it does not know, and they may hold a password.
+  .configureOutput({ outputError: (text, write) => write(printable(text)) })
+  .showHelpAfterError('Add --help to see the usage.');
+
+addDemoCommand(program);
+addHlsCommand(program);
+
+// A reader that has gone, as `head` does, is no reason to stop a recording.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+
+try {
+  await program.parseAsync();
+} catch (thrown) {
+  if (thrown instanceof CommanderError) {
+    process.exitCode = thrown.exitCode === 0 ? 0 : WRONG_USAGE;
+  } else {
+    const error = toMillraceError(thrown);
+    printError(error);
+    process.exitCode = USAGE_CODES.includes(error.code) ? WRONG_USAGE : FAILED;
+  }
+}
