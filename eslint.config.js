@@ -36,6 +36,8 @@ export default defineConfig(
         'error',
         { allowConstantLoopConditions: 'only-allowed-literals' },
       ],
+      // It cannot see that the element bases, which are made by a mixin, are Node's streams.
+      '@typescript-eslint/no-unsafe-class-instance-assignment': 'off',
       '@typescript-eslint/no-unused-vars': unusedVariables,
       '@typescript-eslint/restrict-template-expressions': [
         'error',

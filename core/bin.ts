@@ -227,7 +227,7 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
   override _destroy(error: Error | null, done: Done): void {
     this.#sides.destroy();
     const closed = this.#graph.destroy(error ?? undefined);
-    runRelease(async () => void (await Promise.all([closed, this.release?.()])), error, done);
+    runRelease(() => Promise.all([closed, this.release?.()]).then(() => undefined), error, done);
   }
 
   #feed(): void {

@@ -78,7 +78,7 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
 
   override _read(): void {
     this.#wanted = true;
-    while (this.#wanted && this.#queue.length > 0) {
+    while ((this.#wanted as boolean) && this.#queue.length > 0) {
       const chunk = this.#queue.shift();
       const isLast = this.#ending && this.#queue.length === 0;
       this.#deliver(chunk);
