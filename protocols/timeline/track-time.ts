@@ -59,6 +59,8 @@ export class TrackTime {
   #hadMarker = false;
   #markers = 0;
   #arrivalMs = 0;
+  /** How far media has fallen behind arrival, as in a stall. It may catch up all at once. */
+  #lagMs = 0;
   #firstArrivalMs = 0;
   #firstPosition = 0;
 
@@ -191,7 +193,7 @@ export class TrackTime {
     const slackMs =
       afterGap || this.#steps === 0 ? MAX_BLIND_GAP_MS : isFast ? MAX_FAST_GAP_MS : MAX_GAP_MS;
     return (
-      stepMs <= slackMs + 1.1 * (arrivalMs - this.#arrivalMs) ||
+      stepMs <= slackMs + this.#lagMs + 1.1 * (arrivalMs - this.#arrivalMs) ||
       step <= 3 * this.#usualStep ||
       // The same long step twice running is a slow frame rate.
       Math.abs(step - this.#refusedStep) < step / 10 ||
@@ -221,6 +223,11 @@ export class TrackTime {
   }
 
   #moveTo(timestamp: number, position: number, arrivalMs: number): void {
+    if (this.#steps >= 0) {
+      const gainedMs = Math.max(position - this.#furthest, 0) / this.#ticksPerMs;
+      const lagMs = this.#lagMs + arrivalMs - this.#arrivalMs - gainedMs;
+      this.#lagMs = Math.min(Math.max(lagMs, 0), MAX_BLIND_GAP_MS);
+    }
     if (position > this.#furthest) {
       this.#thirdFurthest = this.#secondFurthest;
       this.#secondFurthest = this.#furthest;

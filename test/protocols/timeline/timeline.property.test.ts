@@ -1,0 +1,85 @@
+import { expect } from 'chai';
+import fc from 'fast-check';
+import type { RtpFormat } from '../../../core/format.js';
+import { Timeline } from '../../../protocols/timeline/timeline.js';
+
+const payload = Buffer.alloc(1);
+
+function open() {
+  const repairs: string[] = [];
+  const timeline = new Timeline(0, (code) => void repairs.push(code));
+  /** Gives a function from the camera's time and arrival to the time on the timeline. */
+  const add = (type: RtpFormat['type'], first = 2 ** 32 - 90_000, announced?: number) => {
+    const rtpmap = { payloadType: 96, encodingName: 'unknown', clockRate: 90_000 };
+    const format = { type, codec: 'unknown', clockRate: 90_000, rtpmap, fmtp: {} };
+    const track = timeline.addTrack(format, announced);
+    return (ms: number, arrivalMs: number) => {
+      const timestamp = (first + Math.round(ms * 90)) >>> 0;
+      const packet = { payloadType: 96, sequenceNumber: 0, ssrc: 1, marker: true, payload };
+      return track.stamp({ ...packet, timestamp }, arrivalMs, false) / 90;
+    };
+  };
+  return { add, repairs };
+}
+
+describe('Timeline', () => {
+  it('leaves sound timestamps alone, with B-frames, at any pace and through a stall', () => {
+    const groups = fc.constantFrom([1], [2, 1], [3, 1, 2], [4, 2, 1, 3], [8, 4, 2, 1, 3, 6, 5, 7]);
+    const frameMs = fc.constantFrom(16, 40, 200, 500, 1000);
+    const pace = fc.constantFrom(0, 0.1, 1, 2);
+    fc.assert(
+      fc.property(groups, frameMs, pace, fc.nat(20_000), (group, stepMs, slowness, stallMs) => {
+        const { add, repairs } = open();
+        const stamp = add('video');
+        const sent = [0];
+        while (sent.length < 80) sent.push(...group.map((n) => (sent.length - 1 + n) * stepMs));
+        const arrival = (n: number) => Math.max(n * stepMs * slowness, n > 20 ? stallMs : 0);
+        expect([sent.map((ms, n) => stamp(ms, arrival(n))), repairs]).to.eql([sent, []]);
+      }),
+    );
+  });
+
+  it('keeps a pause in the pictures that falls within a stall', () => {
+    const stamp = open().add('video');
+    const sent = [0, 40, 80, 120, 160, 3160, 3200];
+    expect(sent.map((ms) => stamp(ms, ms < 100 ? ms : 4000))).to.eql(sent);
+  });
+
+  it('keeps the filmed length through a jump on one track or all', () => {
+    const jumps = fc.constantFrom(0, 3_600_000, -3_600_000, -2000);
+    fc.assert(
+      fc.property(jumps, jumps, fc.integer({ min: 2, max: 150 }), fc.nat(1), (a, b, at, pace) => {
+        const { add } = open();
+        const tracks = [[add('video'), a] as const, [add('audio', 77), b] as const];
+        for (let n = 0; n < 200; n++) {
+          for (const [stamp, jumpMs] of tracks) {
+            expect(stamp(n * 40 + (n >= at ? jumpMs : 0), n * 40 * pace)).to.equal(n * 40);
+          }
+        }
+      }),
+    );
+  });
+
+  it('follows true RTP-Info and ignores false', () => {
+    const { add } = open();
+    const tracks = [add('video', 5, 5), add('audio', 9000, 0), add('audio', 9_000_000, 0)];
+    expect(tracks.map((stamp) => stamp(0, 0))).to.eql([0, 100, 100]);
+  });
+
+  for (const rate of [0.995, 1.005]) {
+    for (const pace of [0, 1]) {
+      it(`keeps sound at ${rate} within 80 ms for two hours, sent ${pace ? 'live' : 'fast'}`, () => {
+        const { add } = open();
+        const [picture, sound] = [add('video'), add('audio')];
+        let worstMs = 0;
+        for (let ms = 0, soundMs = 0; ms < 7_200_000; ms += 40) {
+          picture(ms, ms * pace);
+          for (; soundMs < ms + 40; soundMs += 64) {
+            worstMs = Math.max(worstMs, Math.abs(sound(soundMs * rate, soundMs * pace) - soundMs));
+          }
+        }
+        expect(worstMs).to.be.below(80);
+      });
+    }
+  }
+});
