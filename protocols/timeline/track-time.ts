@@ -122,7 +122,7 @@ export class TrackTime {
       this.#playedTicks = playedMs ? playedMs * this.#ticksPerMs : undefined;
     }
     // Sound has no use for the marker, but each payload that can be timed is a unit of its own.
-    this.#hadMarker = packet.marker || this.#rate.frozen;
+    this.#hadMarker = packet.marker || this.#playedTicks !== undefined || this.#rate.frozen;
     return this.#pts;
   }
 
@@ -189,9 +189,11 @@ export class TrackTime {
     const stepMs = step / this.#ticksPerMs;
     if (stepMs <= MAX_GAP_MS) return stepMs > -MAX_WOBBLE_MS;
     const playedMs = (this.#furthest - this.#firstPosition) / this.#ticksPerMs;
-    const isFast = playedMs > 2 * (arrivalMs - this.#firstArrivalMs) + MAX_GAP_MS;
+    const elapsedMs = this.#arrivalMs - this.#firstArrivalMs;
+    // Arrival counts against a timestamp only once the stream has shown that it keeps real time.
+    const mayBeFast = elapsedMs < MAX_GAP_MS || playedMs > 1.1 * elapsedMs;
     const slackMs =
-      afterGap || this.#steps === 0 ? MAX_BLIND_GAP_MS : isFast ? MAX_FAST_GAP_MS : MAX_GAP_MS;
+      afterGap || this.#steps === 0 ? MAX_BLIND_GAP_MS : mayBeFast ? MAX_FAST_GAP_MS : MAX_GAP_MS;
     return (
       stepMs <= slackMs + this.#lagMs + 1.1 * (arrivalMs - this.#arrivalMs) ||
       step <= 3 * this.#usualStep ||

@@ -39,6 +39,32 @@ describe('Timeline', () => {
     );
   });
 
+  it('leaves a variable frame rate alone, live or fast', () => {
+    const steps = fc.array(fc.integer({ min: 1, max: 4000 }), { maxLength: 60 });
+    fc.assert(
+      fc.property(steps, fc.constantFrom(0, 0.1, 0.6, 1), (stepsMs, pace) => {
+        const stamp = open().add('video');
+        let ms = 0;
+        const sent = [0, ...stepsMs.map((step) => (ms += step))];
+        expect(sent.map((time) => stamp(time, time * pace))).to.eql(sent);
+      }),
+    );
+  });
+
+  for (const ticks of [0, 512, 2048, 5760]) {
+    it(`times AAC by its payload when its timestamps step by ${ticks}, with no marker`, () => {
+      const rtpmap = { payloadType: 97, encodingName: 'MPEG4-GENERIC', clockRate: 16_000 };
+      const fmtp = { config: '1408', sizelength: '13', indexlength: '3', indexdeltalength: '3' };
+      const format = { type: 'audio', codec: 'aac', clockRate: 16_000, rtpmap, fmtp } as const;
+      const track = new Timeline(0, () => undefined).addTrack(format);
+      const unit = Buffer.from('001000102100', 'hex');
+      const fields = { payloadType: 97, sequenceNumber: 0, ssrc: 1, marker: false, payload: unit };
+      for (let n = 0; n < 100; n++) {
+        expect(track.stamp({ ...fields, timestamp: n * ticks }, 0, false)).to.equal(n * 1024);
+      }
+    });
+  }
+
   it('keeps a pause in the pictures that falls within a stall', () => {
     const stamp = open().add('video');
     const sent = [0, 40, 80, 120, 160, 3160, 3200];
@@ -58,6 +84,23 @@ describe('Timeline', () => {
         }
       }),
     );
+  });
+
+  it('keeps media time when sender reports step or say 1970', () => {
+    const timeline = new Timeline(0, () => undefined);
+    const rtpmap = { payloadType: 96, encodingName: 'unknown', clockRate: 1000 };
+    const tracks = (['video', 'audio'] as const).map((type) =>
+      timeline.addTrack({ type, codec: 'unknown', clockRate: 1000, rtpmap, fmtp: {} }),
+    );
+    const packet = { payloadType: 96, sequenceNumber: 0, ssrc: 1, marker: true, payload };
+    const clocks = [0, 0, 1.7e12, 1.7e12, 1.7e12 + 500, 1.7e12 - 3_600_000, 0, 0];
+    for (let ms = 0; ms < 8000; ms += 40) {
+      for (const [index, track] of tracks.entries()) {
+        expect(track.stamp({ ...packet, timestamp: ms }, ms, false)).to.equal(ms);
+        if (ms % 1000 !== index * 400) continue;
+        track.report({ timestamp: ms, wallclock: ms + (clocks[Math.floor(ms / 1000)] ?? 0) });
+      }
+    }
   });
 
   it('follows true RTP-Info and ignores false', () => {
