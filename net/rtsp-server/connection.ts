@@ -96,7 +96,10 @@ export class Connection {
 
   async #answer(request: RtspRequest): Promise<void> {
     const sequence = request.headers.get('CSeq') ?? '';
-    if (!/^\d{1,10}$/.test(sequence)) return this.close(400);
+    if (!/^\d{1,10}$/.test(sequence)) {
+      this.close(400);
+      return;
+    }
     const reply = (answer: number | RtspResponse): void => {
       const { status, headers, body } = typeof answer === 'number' ? rtspResponse(answer) : answer;
       this.#write(rtspResponse(status, { headers: [['CSeq', sequence], ...headers], body }));

@@ -40,34 +40,41 @@ export class Responder {
   }
 
   async answer(request: RtspRequest, reply: Reply): Promise<void> {
+    const outcome = await this.#decide(request);
+    if (typeof outcome === 'function') outcome(reply);
+    else reply(outcome);
+  }
+
+  /** Gives a function where the reply and what follows it must happen in one turn. */
+  async #decide(request: RtspRequest): Promise<RtspResponse | number | ((reply: Reply) => void)> {
     const { method, headers } = request;
-    if (request.version !== '1.0') return reply(505);
-    if (!METHODS.includes(method)) return reply(501);
+    if (request.version !== '1.0') return 505;
+    if (!METHODS.includes(method)) return 501;
     const required = headers.get('Require');
-    if (required) return reply(rtspResponse(551, { headers: { Unsupported: required } }));
+    if (required) return rtspResponse(551, { headers: { Unsupported: required } });
     const id = parseSession(headers.get('Session') ?? '')?.id;
-    if (id !== undefined && id !== this.#session?.id) return reply(454);
-    if (method === 'OPTIONS') return reply(this.#ok({ Public: METHODS.join(', ') }));
-    if (method === 'GET_PARAMETER') return reply(request.body.length > 0 ? 451 : this.#ok());
+    if (id !== undefined && id !== this.#session?.id) return 454;
+    if (method === 'OPTIONS') return this.#ok({ Public: METHODS.join(', ') });
+    if (method === 'GET_PARAMETER') return request.body.length > 0 ? 451 : this.#ok();
 
     const target = parseTarget(request.url);
-    if (!target) return reply(400);
-    if (method === 'DESCRIBE') return reply(await this.#describe(target));
+    if (!target) return 400;
+    if (method === 'DESCRIBE') return this.#describe(target);
     if (method === 'SETUP') {
-      return reply(this.#session && id === undefined ? 455 : await this.#setUp(request, target));
+      return this.#session && id === undefined ? 455 : await this.#setUp(request, target);
     }
     const session = this.#session;
-    if (!session) return reply(455);
-    if (id === undefined || target.path !== session.path) return reply(454);
+    if (!session) return 455;
+    if (id === undefined || target.path !== session.path) return 454;
     if (method === 'TEARDOWN') {
       this.close();
-      return reply(200);
+      return 200;
     }
-    if (target.track !== undefined && session.senders.size > 1) return reply(460);
-    if (method === 'PLAY') return this.#play(session, target, reply);
-    if (session.state === 'ready') return reply(455);
+    if (target.track !== undefined && session.senders.size > 1) return 460;
+    if (method === 'PLAY') return (reply) => this.#play(session, target, reply);
+    if (session.state === 'ready') return 455;
     session.pause();
-    reply(this.#ok());
+    return this.#ok();
   }
 
   close(): void {
@@ -129,7 +136,10 @@ export class Responder {
 
   // All in one turn, so that no frame comes between RTP-Info and the packets that it names.
   #play(session: ReaderSession, { streamUrl }: Target, reply: Reply): void {
-    if (session.broadcast.ended) return reply(503);
+    if (session.broadcast.ended) {
+      reply(503);
+      return;
+    }
     const info = serializeRtpInfo(session.rtpInfo(streamUrl));
     reply(this.#ok({ Range: 'npt=now-', 'RTP-Info': info }));
     session.play();

@@ -104,10 +104,14 @@ export class RtspServer extends TypedEmitter<RtspServerEvents> implements AsyncD
   #accept(socket: Socket): void {
     const { maxConnections } = this.#context;
     const connection = new Connection(socket, this.#context);
-    if (this.#closed) return connection.close(503);
+    if (this.#closed) {
+      connection.close(503);
+      return;
+    }
     if (this.#connections.size >= maxConnections) {
       this.#warn('LIMIT_EXCEEDED', `Refused a client over maxConnections (${maxConnections}).`);
-      return connection.close(503);
+      connection.close(503);
+      return;
     }
     this.#connections.add(connection);
     socket.once('close', () => this.#connections.delete(connection));
