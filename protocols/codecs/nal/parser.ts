@@ -59,7 +59,7 @@ export class NalParser implements FrameParser {
     const owesSets = store.version !== this.#sentVersion;
     const setUnits = units.filter((unit) => this.#roleOf(unit) === 'parameter-set');
     const inBand = setUnits.length > 0 ? this.#tracker.learn(setUnits) : NO_SETS;
-    if (inBand.includes(undefined)) this.#warnOfCorruptSets('in the stream');
+    if (inBand.some((set) => !set)) this.#warnOfCorruptSets('in the stream');
     if (!units.some((unit) => isSlice(this.#roleOf(unit)))) return;
 
     const picture = this.#syntax.readPicture(units);
