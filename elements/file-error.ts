@@ -1,0 +1,20 @@
+import { MillraceError, systemCode, toMillraceError } from '../core/errors.js';
+
+/** The error for output that could not be written to `place`. */
+export function outputError(cause: unknown, place: string): MillraceError {
+  if (cause instanceof MillraceError) return cause;
+  const code = systemCode(cause);
+  if (code === 'ENOSPC' || code === 'EDQUOT') {
+    return new MillraceError(
+      'DISK_FULL',
+      `There is no space left for ${place} (${code}). What was finished is intact. Free some space.`,
+      { cause },
+    );
+  }
+  return new MillraceError(
+    'OUTPUT_NOT_WRITABLE',
+    `Cannot write to ${place} (${code ?? toMillraceError(cause).message}). ` +
+      'Check the path and its permissions.',
+    { cause },
+  );
+}

@@ -1,0 +1,72 @@
+import { randomBytes } from 'node:crypto';
+import { mkdir, open, readdir, readFile, rename, unlink } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { systemCode } from '../../core/errors.js';
+import { invalidOption } from '../../core/options.js';
+import { outputError } from '../file-error.js';
+import { writeAll } from '../write-all.js';
+import type { HlsStorage } from './storage.js';
+
+const PLAIN_NAME = /^\w[\w.-]*$/;
+const DRAFT = /^\.millrace-[\da-f]{8}-\d+\.tmp$/;
+
+function ignoreMissing(thrown: unknown): undefined {
+  if (systemCode(thrown) === 'ENOENT') return undefined;
+  throw thrown;
+}
+
+/** Keeps HLS files in a folder, which it creates. */
+export class FileStorage implements HlsStorage {
+  readonly #directory: string;
+  readonly #draftPrefix = `.millrace-${randomBytes(4).toString('hex')}`;
+  #drafts = 0;
+
+  constructor(directory: string) {
+    if (typeof directory !== 'string' || !directory) throw invalidOption('directory', 'a path', directory);
+    this.#directory = resolve(directory);
+  }
+
+  async open(): Promise<string[]> {
+    try {
+      await mkdir(this.#directory, { recursive: true });
+      // Permission bits do not tell of a read-only mount, so try it.
+      await (await open(this.#draftPath(), 'wx')).close();
+      const names = await readdir(this.#directory);
+      for (const name of names.filter((it) => DRAFT.test(it))) {
+        await unlink(join(this.#directory, name)).catch(ignoreMissing);
+      }
+      return names.filter((name) => !DRAFT.test(name));
+    } catch (thrown) {
+      throw outputError(thrown, this.#directory);
+    }
+  }
+
+  async read(name: string): Promise<Buffer | undefined> {
+    return readFile(this.#pathOf(name)).catch(ignoreMissing);
+  }
+
+  async write(name: string, pieces: readonly Buffer[]): Promise<void> {
+    const [path, draft] = [this.#pathOf(name), this.#draftPath()];
+    try {
+      const file = await open(draft, 'wx');
+      await writeAll(file, pieces).finally(() => file.close());
+      await rename(draft, path);
+    } catch (thrown) {
+      await unlink(draft).catch(() => undefined);
+      throw outputError(thrown, this.#directory);
+    }
+  }
+
+  async delete(name: string): Promise<void> {
+    await unlink(this.#pathOf(name)).catch(ignoreMissing);
+  }
+
+  #draftPath(): string {
+    return join(this.#directory, `${this.#draftPrefix}-${this.#drafts++}.tmp`);
+  }
+
+  #pathOf(name: string): string {
+    if (PLAIN_NAME.test(name)) return join(this.#directory, name);
+    throw invalidOption('name', 'a plain file name', name);
+  }
+}

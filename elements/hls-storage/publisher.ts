@@ -1,0 +1,81 @@
+import { randomBytes } from 'node:crypto';
+import type { Mp4Chunk } from '../../core/chunks.js';
+import type { Warn } from '../../core/errors.js';
+import type { Mp4Format } from '../../core/format.js';
+import { serializeMediaPlaylist, type Segment } from '../../protocols/hls/media-playlist.js';
+import { serializeMultivariantPlaylist } from '../../protocols/hls/multivariant-playlist.js';
+import { INDEX, initName, MEDIA_PLAYLIST, segmentName } from '../../protocols/hls/names.js';
+import type { SegmentWindow } from '../../protocols/hls/segment-window.js';
+import { outputError } from '../file-error.js';
+import type { HlsStorage } from './storage.js';
+
+/** BANDWIDTH is stated this much above the peak, so that the index is seldom rewritten. */
+const BANDWIDTH_HEADROOM = 1.2;
+
+/** Puts segments and playlists into a storage, in an order that no player can trip over. */
+export class Publisher {
+  readonly window: SegmentWindow;
+  readonly #storage: HlsStorage;
+  readonly #warn: Warn;
+  readonly #run = randomBytes(4).toString('hex');
+  #init: { readonly format: Mp4Format; readonly name: string } | undefined;
+  #bandwidth = 0;
+  #index: string | undefined;
+  #writtenIndex: string | undefined;
+  #expired: string[] = [];
+
+  constructor(storage: HlsStorage, window: SegmentWindow, warn: Warn) {
+    this.#storage = storage;
+    this.window = window;
+    this.#warn = warn;
+  }
+
+  /** Describes the segment that starts with this fragment, and stores its init segment if that is new. */
+  async begin({ format, wallclock, discontinuity }: Mp4Chunk): Promise<Segment> {
+    const { window } = this;
+    const isNewInit = format !== this.#init?.format;
+    if (isNewInit || !this.#init) {
+      this.#init = { format, name: initName(window.nextSequence, this.#run) };
+      await this.#write(this.#init.name, [format.init]);
+    }
+    return {
+      name: segmentName(window.nextSequence, this.#run),
+      init: this.#init.name,
+      durationMs: 0,
+      wallclock: window.dateOf(wallclock),
+      discontinuity: window.segments.length > 0 && (discontinuity || isNewInit),
+    };
+  }
+
+  /** Stores a segment. The next `list` makes it known. */
+  async store(segment: Segment, fragments: readonly Mp4Chunk[]): Promise<void> {
+    await this.#write(segment.name, fragments);
+    this.#expired.push(...this.window.add(segment));
+    const bits = 8 * fragments.reduce((sum, { length }) => sum + length, 0);
+    // The peak is taken over half a target duration at least (RFC 8216, 4.1).
+    const rate = bits / Math.max(segment.durationMs / 1000, this.window.targetSeconds / 2);
+    if (rate > this.#bandwidth) this.#bandwidth = rate * BANDWIDTH_HEADROOM;
+    if (this.#init) this.#index = serializeMultivariantPlaylist(this.#init.format, this.#bandwidth);
+  }
+
+  /** Writes the playlists, and then deletes what has expired. */
+  async list(): Promise<void> {
+    await this.#write(MEDIA_PLAYLIST, [Buffer.from(serializeMediaPlaylist(this.window))]);
+    const index = this.#index;
+    if (index && index !== this.#writtenIndex) await this.#write(INDEX, [Buffer.from(index)]);
+    this.#writtenIndex = index;
+    for (const name of this.#expired.splice(0)) {
+      await this.#storage.delete(name).catch((thrown: unknown) => {
+        this.#warn('DELETE_FAILED', `An old segment stays. ${outputError(thrown, name).message}`);
+      });
+    }
+  }
+
+  async #write(name: string, pieces: readonly Buffer[]): Promise<void> {
+    try {
+      await this.#storage.write(name, pieces);
+    } catch (thrown) {
+      throw outputError(thrown, name);
+    }
+  }
+}

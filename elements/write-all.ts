@@ -1,0 +1,20 @@
+import type { FileHandle } from 'node:fs/promises';
+
+/** Writes every byte, or throws. A disk that fills up first takes a part, and reports no error. */
+export async function writeAll(
+  file: Pick<FileHandle, 'writev'>,
+  pieces: readonly Buffer[],
+  position?: number,
+): Promise<void> {
+  let left = pieces.filter(({ length }) => length > 0);
+  let at = position;
+  while (left.length > 0) {
+    let { bytesWritten } = await file.writev(left, at);
+    if (at !== undefined) at += bytesWritten;
+    left = left.flatMap((piece) => {
+      const taken = Math.min(piece.length, bytesWritten);
+      bytesWritten -= taken;
+      return taken < piece.length ? [piece.subarray(taken)] : [];
+    });
+  }
+}
