@@ -80,7 +80,7 @@ export { Fmp4Muxer, type Fmp4MuxerOptions } from './elements/fmp4-muxer.js';
 export { H264Depayloader } from './elements/h264-depayloader.js';
 export { H264Parser, type H264ParserOptions } from './elements/h264-parser.js';
 export { H264Payloader } from './elements/h264-payloader.js';
-export { HlsSink, type HlsSinkOptions } from './elements/hls-sink.js';
+export { HlsSink, type HlsSegment, type HlsSinkOptions } from './elements/hls-sink.js';
 export { FileStorage } from './elements/hls-storage/file-storage.js';
 export { MemoryStorage } from './elements/hls-storage/memory-storage.js';
 export type { HlsStorage } from './elements/hls-storage/storage.js';
@@ -97,7 +97,7 @@ export { Tee } from './elements/tee.js';
 export { UdpSource, type UdpSourceOptions } from './elements/udp-source.js';
 
 // Connections
-export { createHlsHandler } from './net/hls-handler.js';
+export { createHlsHandler, type HlsHandlerOptions } from './net/hls-handler.js';
 export { RtspClient } from './net/rtsp-client/client.js';
 export type { Dialler } from './net/rtsp-client/dial.js';
 export type { RtspClientOptions } from './net/rtsp-client/options.js';

@@ -59,6 +59,8 @@ export interface Mp4ChunkInfo {
   readonly durationMs: number;
   /** True for a fragment at which decoding can start. */
   readonly keyframe: boolean;
+  /** True if it is known that the next fragment starts with a key frame, or that none follows. */
+  readonly beforeKeyframe: boolean;
   /** The `wallclock` of its first frame. */
   readonly wallclock: number;
   /** True for the first fragment after a loss, a reconnection or a change of format. */
@@ -92,8 +94,8 @@ export function markDiscontinuity<T>(chunk: T): T {
   if (kind === 'frame' || kind === 'rtp-packet') return { ...chunk, discontinuity: true };
   if (kind !== 'mp4') return chunk;
   const original = chunk as Mp4Chunk;
-  const { format, durationMs, keyframe, wallclock } = original;
-  const info = { kind: original.kind, format, durationMs, keyframe, wallclock };
+  const { format, durationMs, keyframe, beforeKeyframe, wallclock } = original;
+  const info = { kind: original.kind, format, durationMs, keyframe, beforeKeyframe, wallclock };
   return Object.assign(original.subarray(), info, { discontinuity: true }) as T;
 }
 

@@ -123,7 +123,10 @@ export class Graph {
 
   #stopHead({ child }: Member): void {
     if (child.stop) {
-      Promise.resolve(child.stop()).catch((thrown: unknown) => this.fail(child, thrown));
+      // A child that has been destroyed tells of its failure itself.
+      Promise.resolve(child.stop()).catch((thrown: unknown) => {
+        if (!child.destroyed) this.fail(child, thrown);
+      });
     } else if (isWritable(child)) {
       child.end();
     } else if (!('write' in child)) {

@@ -20,7 +20,10 @@ export const PLAYLIST_HEADERS = {
   'Cache-Control': 'no-cache',
 };
 // No name is used twice. Private, because a camera's pictures are seldom for everybody.
-export const MEDIA_HEADERS = { 'Content-Type': 'video/mp4', 'Cache-Control': 'private, max-age=60' };
+export const MEDIA_HEADERS = {
+  'Content-Type': 'video/mp4',
+  'Cache-Control': 'private, max-age=60',
+};
 
 /** Options of `createHlsHandler`. */
 export interface HlsHandlerOptions extends HlsLocation {

@@ -22,7 +22,8 @@ export class FileStorage implements HlsStorage {
   #drafts = 0;
 
   constructor(directory: string) {
-    if (typeof directory !== 'string' || !directory) throw invalidOption('directory', 'a path', directory);
+    if (typeof directory !== 'string' || !directory)
+      throw invalidOption('directory', 'a path', directory);
     this.#directory = resolve(directory);
   }
 

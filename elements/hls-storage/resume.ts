@@ -13,7 +13,10 @@ export interface WindowPlan {
 }
 
 function conflict(found: string): MillraceError {
-  return new MillraceError('PLAYLIST_CONFLICT', `${found} Choose another folder, or empty this one.`);
+  return new MillraceError(
+    'PLAYLIST_CONFLICT',
+    `${found} Choose another folder, or empty this one.`,
+  );
 }
 
 /** Opens a storage, and takes up the playlist that is in it, if there is one. */
@@ -27,14 +30,20 @@ export async function resume(storage: HlsStorage, plan: WindowPlan): Promise<Seg
   const [index, text] = [await textOf(INDEX), await textOf(MEDIA_PLAYLIST)];
   const found = parseMediaPlaylist(text);
   if ((text && !found) || (index && !isOwnMultivariantPlaylist(index))) {
-    throw conflict(`The output has a ${text && !found ? MEDIA_PLAYLIST : INDEX} that Millrace did not write.`);
+    throw conflict(
+      `The output has a ${text && !found ? MEDIA_PLAYLIST : INDEX} that Millrace did not write.`,
+    );
   }
   if (found?.keepsAll && !plan.keepsAll) {
     throw conflict('The output was written in vod mode, and live mode would delete its segments.');
   }
   const ours = names.filter((name) => sequenceOf(name) !== undefined);
   if (!found) {
-    const mediaSequence = ours.reduce((next, name) => Math.max(next, (sequenceOf(name) ?? 0) + 1), 0);
+    // With their playlist lost, these may be a recording, so they stay.
+    const mediaSequence = ours.reduce(
+      (next, name) => Math.max(next, (sequenceOf(name) ?? 0) + 1),
+      0,
+    );
     const empty = { mediaSequence, discontinuitySequence: 0, hasEnded: false, segments: [] };
     return new SegmentWindow({ ...plan, ...empty }, plan.windowMs);
   }

@@ -53,7 +53,9 @@ export function playlistHead(playlist: MediaPlaylist): string {
 
 export function serializeMediaPlaylist(playlist: MediaPlaylist): string {
   const { segments, hasEnded } = playlist;
-  const entries = segments.map((it, index) => segmentPreamble(it, segments[index - 1]) + segmentEntry(it));
+  const entries = segments.map(
+    (it, index) => segmentPreamble(it, segments[index - 1]) + segmentEntry(it),
+  );
   return playlistHead(playlist) + entries.join('') + (hasEnded ? '#EXT-X-ENDLIST\n' : '');
 }
 
@@ -76,8 +78,10 @@ export function parseMediaPlaylist(text: string): MediaPlaylist | undefined {
       discontinuity: tags.delete('EXT-X-DISCONTINUITY'),
     };
     // These names will be deleted one day, so they must be ours.
-    if (sequenceOf(segment.name) === undefined || sequenceOf(segment.init) === undefined) return undefined;
-    if (!(segment.durationMs >= 0 && segment.durationMs < 1e10) || isNaN(segment.wallclock)) return undefined;
+    if (sequenceOf(segment.name) === undefined || sequenceOf(segment.init) === undefined)
+      return undefined;
+    if (!(segment.durationMs >= 0 && segment.durationMs < 1e10) || isNaN(segment.wallclock))
+      return undefined;
     tags.delete('EXTINF');
     segments.push(segment);
   }
@@ -87,7 +91,8 @@ export function parseMediaPlaylist(text: string): MediaPlaylist | undefined {
     mediaSequence: whole('EXT-X-MEDIA-SEQUENCE'),
     discontinuitySequence: whole('EXT-X-DISCONTINUITY-SEQUENCE'),
   };
-  if (first !== '#EXTM3U' || Object.values(numbers).some(isNaN) || !numbers.targetSeconds) return undefined;
+  if (first !== '#EXTM3U' || Object.values(numbers).some(isNaN) || !numbers.targetSeconds)
+    return undefined;
   const keepsAll = tags.has('EXT-X-PLAYLIST-TYPE');
   return { ...numbers, keepsAll, hasEnded: tags.has('EXT-X-ENDLIST'), segments };
 }

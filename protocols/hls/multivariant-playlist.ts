@@ -1,6 +1,9 @@
 import type { Mp4Format } from '../../core/format.js';
 import { MEDIA_PLAYLIST } from './names.js';
 
+const OWN_TEXT =
+  /^#EXTM3U\s+#EXT-X-VERSION:6\s+#EXT-X-STREAM-INF:BANDWIDTH=\d+,CODECS=\S+\s+media\.m3u8\s*$/;
+
 /** The playlist that players open (RFC 8216, 4.3.4.2). `bandwidth` is the peak, in bits a second. */
 export function serializeMultivariantPlaylist({ tracks }: Mp4Format, bandwidth: number): string {
   const codecs = tracks.map(({ codecString }) => codecString.replace(/[^\w.-]/g, '')).join(',');
@@ -15,6 +18,5 @@ export function serializeMultivariantPlaylist({ tracks }: Mp4Format, bandwidth: 
 
 /** True for a text that `serializeMultivariantPlaylist` could have written. */
 export function isOwnMultivariantPlaylist(text: string): boolean {
-  const targets = text.split(/\r?\n/).filter((line) => line && !line.startsWith('#'));
-  return targets.length === 1 && targets[0] === MEDIA_PLAYLIST;
+  return OWN_TEXT.test(text);
 }

@@ -61,7 +61,8 @@ export class SegmentWindow implements MediaPlaylist {
       if (oldest.discontinuity) this.discontinuitySequence++;
     }
     const due = this.#retired.filter(({ untilMs }) => untilMs <= this.#nowMs);
-    if (due.length > 0) this.#retired = this.#retired.filter(({ untilMs }) => untilMs > this.#nowMs);
+    if (due.length > 0)
+      this.#retired = this.#retired.filter(({ untilMs }) => untilMs > this.#nowMs);
     return due.map(({ name }) => name);
   }
 

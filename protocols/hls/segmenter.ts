@@ -49,7 +49,9 @@ export class Segmenter {
     if (fragment.keyframe) [this.#groupMs, this.#sinceKeyframeMs] = [this.#sinceKeyframeMs, 0];
     this.#sinceKeyframeMs += fragment.durationMs;
     this.#openMs += fragment.durationMs;
-    return fragment.beforeKeyframe ? this.#endsAtKeyframe() : this.#openMs > this.#targetMs + SLACK_MS;
+    return fragment.beforeKeyframe
+      ? this.#endsAtKeyframe()
+      : this.#openMs > this.#targetMs + SLACK_MS;
   }
 
   /** Starts the next segment. */

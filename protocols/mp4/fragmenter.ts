@@ -64,7 +64,7 @@ export class Fragmenter {
       if (buffer === this.#lead?.buffer) this.#release(buffer, buffer.likelyDuration);
       else buffer.release(buffer.likelyDuration);
     }
-    this.#cut(true);
+    this.#cut('end');
   }
 
   #takesLead(slot: Slot, frame: Frame): boolean {
@@ -91,8 +91,10 @@ export class Fragmenter {
     }
     const mayChange = frame.keyframe && this.#table.slots.some(({ change }) => change);
     const opensGroup = frame.keyframe && frame.format.type === 'video';
-    if (!runsOn || isNewLead || mayChange || opensGroup || frame.discontinuity) this.#cut();
-    else if (previous && this.#isFull(previous, previous.likelyDuration)) this.#cut();
+    const mustCut = !runsOn || isNewLead || mayChange || opensGroup || frame.discontinuity;
+    if (mustCut || (previous && this.#isFull(previous, previous.likelyDuration))) {
+      this.#cut(frame.keyframe ? 'keyframe' : undefined);
+    }
     if (mayChange) this.#table.applyChanges();
 
     const { buffer } = slot;
@@ -198,7 +200,7 @@ export class Fragmenter {
   }
 
   /** Emits the samples that wait as one fragment, behind an init segment if that has changed. */
-  #cut(isLast = false): void {
+  #cut(next?: 'keyframe' | 'end'): void {
     const lead = this.#lead?.buffer;
     const first = this.#first;
     if (!lead || !first) return;
@@ -206,7 +208,7 @@ export class Fragmenter {
     const untilMs = lead.toMs(lead.end ?? 0);
     const runs = this.#table.buffers.map((buffer) => {
       if (buffer !== lead) {
-        const until = isLast ? undefined : untilMs;
+        const until = next === 'end' ? undefined : untilMs;
         this.#options.drop(buffer.laySound(this.#zeroMs, this.#emittedMs, until));
       }
       return buffer.take();
@@ -214,6 +216,7 @@ export class Fragmenter {
 
     const { format } = this.#table;
     const { wallclock, keyframe } = first;
+    const beforeKeyframe = next !== undefined;
     const isNewFormat = format !== this.#emittedFormat;
     const discontinuity = this.#emittedFormat !== undefined && (this.#isBroken || isNewFormat);
     this.#emittedFormat = format;
@@ -222,14 +225,14 @@ export class Fragmenter {
     this.#isBroken = false;
     if (isNewFormat) {
       const info = { format, durationMs: 0, keyframe: false, wallclock, discontinuity: false };
-      this.#emit(Buffer.from(format.init), { kind: 'init', ...info });
+      this.#emit(Buffer.from(format.init), { kind: 'init', beforeKeyframe: keyframe, ...info });
     }
     this.#emit(
       fragment(
         ++this.#sequenceNumber,
         runs.filter(({ samples }) => samples.length > 0),
       ),
-      { kind: 'fragment', format, durationMs, keyframe, wallclock, discontinuity },
+      { kind: 'fragment', format, durationMs, keyframe, beforeKeyframe, wallclock, discontinuity },
     );
   }
 
