@@ -107,7 +107,7 @@ function withElement(stream: unknown): unknown {
     #checkedFormat: unknown = NO_FORMAT_YET;
 
     constructor({ accepts, clock, signal }: ElementSetup = {}, setup: StreamSetup = {}) {
-      super({ objectMode: true, ...setup } as DuplexOptions);
+      super({ objectMode: true, ...setup });
       this.#accepts = accepts;
       this.#clock = clock;
       if (accepts) this.on('pipe', (upstream: Readable) => (this.#upstream = upstream));

@@ -10,7 +10,7 @@ export function invalidOption(name: string, expected: string, value: unknown): M
       ? quote(value)
       : typeof value === 'object' || typeof value === 'function'
         ? `a value of type ${value === null ? 'null' : typeof value}`
-        : String(value as number | boolean | undefined);
+        : String(value);
   return new MillraceError('INVALID_OPTION', `Option "${name}" must be ${expected}, not ${found}.`);
 }
 

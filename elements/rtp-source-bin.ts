@@ -65,7 +65,6 @@ export abstract class RtpSourceBin<Events = RtpSourceEvents> extends SourceBin<
     return this.expose(this.#teeOf(track).output({ ...options, id: undefined }), options.id);
   }
 
-  /** @internal */
   protected override linkFrames(track: RtspTrack): (input: Input<Frame>) => void {
     const needsParser = requireCodec(track.codec).createParser !== undefined;
     const name = this.nameOf(track);
