@@ -78,8 +78,11 @@ export { AacPayloader } from './elements/aac-payloader.js';
 export { Depayloader, type DepayloaderOptions } from './elements/depayloader.js';
 export { Fmp4Muxer, type Fmp4MuxerOptions } from './elements/fmp4-muxer.js';
 export { H264Depayloader } from './elements/h264-depayloader.js';
-export { H264Parser, type H264ParserOptions } from './elements/h264-parser.js';
+export { H264Parser } from './elements/h264-parser.js';
 export { H264Payloader } from './elements/h264-payloader.js';
+export { H265Depayloader } from './elements/h265-depayloader.js';
+export { H265Parser } from './elements/h265-parser.js';
+export { H265Payloader } from './elements/h265-payloader.js';
 export { HlsSink, type HlsSegment, type HlsSinkOptions } from './elements/hls-sink.js';
 export { FileStorage } from './elements/hls-storage/file-storage.js';
 export { MemoryStorage } from './elements/hls-storage/memory-storage.js';
@@ -95,6 +98,7 @@ export {
 } from './elements/tcp-interleaved-source.js';
 export { Tee } from './elements/tee.js';
 export { UdpSource, type UdpSourceOptions } from './elements/udp-source.js';
+export type { VideoParserOptions } from './elements/video-parser.js';
 
 // Connections
 export { createHlsHandler, type HlsHandlerOptions } from './net/hls-handler.js';

@@ -128,7 +128,7 @@ export class TrackSender {
 
   async #sendPackets(frame: Frame, timestamp: number, at: CameraPosition): Promise<void> {
     const { maxPayloadBytes = 1400 } = this.#script;
-    const cut = findCodec(frame.format.codec)?.packetize(frame, maxPayloadBytes) ?? [
+    const cut = findCodec(frame.format.codec)?.packetize(frame, maxPayloadBytes, this.format) ?? [
       { payload: frame.data, marker: true },
     ];
     const payloads = this.#script.payloads?.(cut, at) ?? cut;

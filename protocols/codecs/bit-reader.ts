@@ -16,6 +16,20 @@ export class BitReader {
     return 8 * (this.data.length - this.offset) + this.#bitsInByte;
   }
 
+  /** How many bits have been read or skipped. */
+  get position(): number {
+    return 8 * this.offset - this.#bitsInByte;
+  }
+
+  /** Moves on without reading, so no escape byte is noticed. */
+  skip(count: number): void {
+    const target = this.position + count;
+    this.failed ||= target > 8 * this.data.length;
+    this.offset = Math.min(Math.floor(target / 8), this.data.length);
+    this.#bitsInByte = 0;
+    this.bits(this.failed ? 0 : target % 8);
+  }
+
   flag(): boolean {
     return this.bits(1) === 1;
   }

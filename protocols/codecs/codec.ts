@@ -58,10 +58,10 @@ export interface Codec {
   /** What frames the SDP promises. Uses what parses, and does not throw. */
   fromRtpFormat(rtp: RtpFormat): Format;
   /** How frames are announced in SDP. A codec with a static payload type may use that instead. */
-  toRtpFormat(format: Format, payloadType: number): RtpFormat;
+  toRtpFormat(format: Format, payloadType: number, encodingName?: string): RtpFormat;
   createDepacketizer(rtp: RtpFormat, context: CodecContext): Depacketizer;
   /** Cuts a frame into RTP payloads of at most `maxBytes`. */
-  packetize(frame: Frame, maxBytes: number): RtpPayload[];
+  packetize(frame: Frame, maxBytes: number, rtp: RtpFormat): RtpPayload[];
   /** For audio: how long each payload plays, in milliseconds, so that a false clock is noticed. */
   createPayloadTimer?(rtp: RtpFormat): (payload: Buffer) => number | undefined;
   /** Absent if frames need no parser. */

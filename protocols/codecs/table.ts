@@ -4,8 +4,13 @@ import { quote } from '../../core/redact.js';
 import { aac } from './aac/codec.js';
 import type { Codec } from './codec.js';
 import { h264 } from './h264/codec.js';
+import { h265 } from './h265/codec.js';
+import { mjpeg } from './mjpeg/codec.js';
+import { onvifMetadata } from './onvif-metadata/codec.js';
+import { opus } from './opus/codec.js';
+import { l16, pcma, pcmu } from './pcm/codec.js';
 
-const BUILT_IN: readonly Codec[] = [h264, aac];
+const BUILT_IN: readonly Codec[] = [h264, h265, mjpeg, aac, opus, pcma, pcmu, l16, onvifMetadata];
 
 const byName = new Map<string, Codec>();
 const byEncoding = new Map<string, Codec>();

@@ -1,9 +1,9 @@
 import { randomInt } from 'node:crypto';
 import type { Frame, RtpPacket } from '../../core/chunks.js';
 import type { Format, RtpFormat } from '../../core/format.js';
-import { integerOption } from '../../core/options.js';
+import { integerOption, invalidOption } from '../../core/options.js';
 import type { Codec } from '../codecs/codec.js';
-import { requireCodec } from '../codecs/table.js';
+import { findCodecByEncoding, requireCodec } from '../codecs/table.js';
 import { RTP_HEADER_BYTES } from './packet.js';
 
 const SEQUENCE_RANGE = 2 ** 16;
@@ -15,6 +15,8 @@ const PACKET_BYTES = { usual: 1200, min: 32, max: 65_507 };
 export interface RtpPacketizerOptions {
   /** Default: 96. */
   readonly payloadType?: number | undefined;
+  /** For a codec with several payload formats, such as `MP4A-LATM`. Default: the usual one. */
+  readonly encodingName?: string | undefined;
   /** Default: random. */
   readonly ssrc?: number | undefined;
   /** That of the first packet. Default: random. */
@@ -35,6 +37,7 @@ interface Described {
 export class RtpPacketizer {
   readonly ssrc: number;
   readonly #payloadType: number;
+  readonly #encodingName: string | undefined;
   readonly #timestampOffset: number;
   readonly #maxPayloadBytes: number;
   #sequenceNumber: number;
@@ -42,8 +45,9 @@ export class RtpPacketizer {
 
   constructor(options: RtpPacketizerOptions = {}) {
     const { payloadType = 96, maxPacketBytes = PACKET_BYTES.usual } = options;
-    const orRandom = (name: keyof RtpPacketizerOptions, range: number): number =>
+    const orRandom = (name: 'ssrc' | 'sequenceNumber' | 'timestampOffset', range: number): number =>
       integerOption(name, options[name] ?? randomInt(range), 0, range - 1);
+    this.#encodingName = options.encodingName;
     this.ssrc = orRandom('ssrc', 2 ** 32);
     this.#sequenceNumber = orRandom('sequenceNumber', SEQUENCE_RANGE);
     this.#timestampOffset = orRandom('timestampOffset', TIMESTAMP_RANGE);
@@ -71,7 +75,7 @@ export class RtpPacketizer {
   packetize(frame: Frame): RtpPacket[] {
     const { codec, rtp } = this.#describe(frame.format);
     const scale = rtp.clockRate / frame.format.clockRate;
-    return codec.packetize(frame, this.#maxPayloadBytes).map((part, index) => {
+    return codec.packetize(frame, this.#maxPayloadBytes, rtp).map((part, index) => {
       const pts = Math.round((frame.pts + (part.offset ?? 0)) * scale);
       const sequenceNumber = this.#sequenceNumber;
       this.#sequenceNumber = (sequenceNumber + 1) % SEQUENCE_RANGE;
@@ -93,7 +97,12 @@ export class RtpPacketizer {
   #describe(format: Format): Described {
     if (this.#described?.format !== format) {
       const codec = requireCodec(format.codec);
-      this.#described = { format, codec, rtp: codec.toRtpFormat(format, this.#payloadType) };
+      const rtp = codec.toRtpFormat(format, this.#payloadType, this.#encodingName);
+      if (this.#encodingName && findCodecByEncoding(this.#encodingName) !== codec) {
+        const known = codec.encodingNames.join(' or ');
+        throw invalidOption('encodingName', `${known} for ${codec.name}`, this.#encodingName);
+      }
+      this.#described = { format, codec, rtp };
     }
     return this.#described;
   }

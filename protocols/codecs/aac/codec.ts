@@ -2,14 +2,18 @@ import type { Frame } from '../../../core/chunks.js';
 import { MillraceError } from '../../../core/errors.js';
 import type { AudioFormat, Format, RtpFormat } from '../../../core/format.js';
 import type { Codec, RtpPayload } from '../codec.js';
+import { cutPayloads } from '../cut-payloads.js';
 import { assumeAac, describeAac, type AacStream } from './config.js';
 import { AacDepacketizer } from './depacketizer.js';
+import { readElements, serializeElement, serializeMuxConfig } from './latm.js';
+import { declaredLatm, LatmDepacketizer } from './latm-depacketizer.js';
 import { aacPacking } from './mp4.js';
 import { AacPayloadReader } from './payload-reader.js';
 import { AacStreamTracker } from './stream-tracker.js';
 
 /** The length of the header section, and one AAC-hbr header (RFC 3640, 3.3.6). */
 const HEADER_BYTES = 4;
+const LATM = 'MP4A-LATM';
 const MAX_UNIT_BYTES = 2 ** 13 - 1;
 
 function streamOf(format: Format): AacStream {
@@ -69,15 +73,46 @@ function createPayloadTimer(rtp: RtpFormat): (payload: Buffer) => number | undef
   };
 }
 
-/** AAC: in RTP by RFC 3640, and in MP4 as `mp4a`. */
+function isLatm(encodingName = ''): boolean {
+  return encodingName.toUpperCase() === LATM;
+}
+
+function toLatmFormat(format: Format, payloadType: number): RtpFormat {
+  const plain = toRtpFormat(format, payloadType);
+  const config = serializeMuxConfig(streamOf(format)).toString('hex');
+  const fmtp = { 'profile-level-id': '41', cpresent: '0', config };
+  return { ...plain, rtpmap: { ...plain.rtpmap, encodingName: LATM }, fmtp };
+}
+
+function createLatmTimer(rtp: RtpFormat): (payload: Buffer) => number | undefined {
+  const { config, inBand } = declaredLatm(rtp);
+  return (payload) => {
+    // A config in band may have changed the rate.
+    const found = inBand ? undefined : readElements(payload, config, false);
+    const { frameSamples, sampleRate } = config.stream.config;
+    return found && 'units' in found
+      ? (1000 * found.units.length * frameSamples) / sampleRate
+      : undefined;
+  };
+}
+
+/** AAC: in RTP by RFC 3640 or as LATM by RFC 6416, and in MP4 as `mp4a`. */
 export const aac: Codec = {
   name: 'aac',
   type: 'audio',
-  encodingNames: ['MPEG4-GENERIC'],
-  fromRtpFormat: (rtp) => new AacStreamTracker(rtp).stream.format,
-  toRtpFormat,
-  createDepacketizer: (rtp, context) => new AacDepacketizer(rtp, context),
-  packetize,
-  createPayloadTimer,
+  encodingNames: ['MPEG4-GENERIC', LATM],
+  fromRtpFormat: (rtp) =>
+    (isLatm(rtp.rtpmap.encodingName) ? declaredLatm(rtp).config : new AacStreamTracker(rtp)).stream
+      .format,
+  toRtpFormat: (format, payloadType, encodingName) =>
+    (isLatm(encodingName) ? toLatmFormat : toRtpFormat)(format, payloadType),
+  createDepacketizer: (rtp, context) =>
+    new (isLatm(rtp.rtpmap.encodingName) ? LatmDepacketizer : AacDepacketizer)(rtp, context),
+  packetize: (frame, maxBytes, { rtpmap }) =>
+    isLatm(rtpmap.encodingName)
+      ? cutPayloads(serializeElement(frame.data), maxBytes)
+      : packetize(frame, maxBytes),
+  createPayloadTimer: (rtp) =>
+    (isLatm(rtp.rtpmap.encodingName) ? createLatmTimer : createPayloadTimer)(rtp),
   mp4: (format) => aacPacking(streamOf(format), format.clockRate),
 };

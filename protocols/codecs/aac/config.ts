@@ -53,7 +53,11 @@ export interface AacConfig extends AacSettings {
 
 /** Undefined if the bytes are corrupt, or describe something other than AAC. */
 export function parseAacConfig(bytes: Buffer): AacConfig | undefined {
-  const reader = new BitReader(bytes);
+  return readAacConfig(new BitReader(bytes), true);
+}
+
+/** `isLast` says that nothing but an extension of the config can follow it. */
+export function readAacConfig(reader: BitReader, isLast: boolean): AacConfig | undefined {
   const signalledType = readObjectType(reader);
   const coreRate = readRate(reader);
   const channelConfiguration = reader.bits(4);
@@ -72,7 +76,7 @@ export function parseAacConfig(bytes: Buffer): AacConfig | undefined {
   if (reader.failed || elements.length === 0 || coreRate === 0 || sbrRate === 0) return undefined;
 
   // SBR and PS can also be announced at the end, where older decoders do not look.
-  const hasExtension = !isExtended && objectType <= 4 && reader.bits(11) === SBR_SYNC;
+  const hasExtension = isLast && !isExtended && objectType <= 4 && reader.bits(11) === SBR_SYNC;
   if (hasExtension && readObjectType(reader) === SBR && reader.flag()) {
     sbrRate = readRate(reader) || undefined;
     parametricStereo = reader.bits(11) === PS_SYNC && reader.flag();

@@ -1,7 +1,7 @@
 import type { RtpPacket } from '../../../core/chunks.js';
 import type { RtpFormat } from '../../../core/format.js';
+import { AudioFrames } from '../audio-frames.js';
 import type { CodecContext, Depacketizer } from '../codec.js';
-import { limitMessage } from '../frame-limits.js';
 import { AacPayloadReader } from './payload-reader.js';
 import { AacStreamTracker } from './stream-tracker.js';
 
@@ -21,12 +21,11 @@ export class AacDepacketizer implements Depacketizer {
   readonly #reader: AacPayloadReader;
   readonly #tracker: AacStreamTracker;
   #partial: PartialUnit | undefined;
-  #discontinuity = false;
-  /** The last frame: its packet's time, and its own in ticks of its rate. */
-  readonly #last = { packetPts: NaN, pts: -Infinity, sampleRate: 1 };
+  readonly #frames: AudioFrames;
 
   constructor(rtp: RtpFormat, context: CodecContext) {
     this.#context = context;
+    this.#frames = new AudioFrames(context);
     this.#reader = new AacPayloadReader(rtp.fmtp);
     this.#tracker = new AacStreamTracker(rtp);
   }
@@ -34,7 +33,7 @@ export class AacDepacketizer implements Depacketizer {
   add(packet: RtpPacket): void {
     const { payload, timestamp } = packet;
     if (packet.discontinuity || timestamp !== this.#partial?.timestamp) this.flush();
-    this.#discontinuity ||= packet.discontinuity;
+    this.#frames.note(packet);
     if (payload.length === 0) return;
     if (this.#partial?.headerless) {
       this.#fill(this.#partial, payload, packet);
@@ -47,7 +46,7 @@ export class AacDepacketizer implements Depacketizer {
       if (size !== this.#partial?.size) this.flush();
       this.#partial ??= {
         ...{ timestamp, size, headerless, filled: 0 },
-        data: this.#fits(size) ? Buffer.allocUnsafe(size) : undefined,
+        data: this.#frames.fits(size) ? Buffer.allocUnsafe(size) : undefined,
       };
       this.#fill(this.#partial, content.fragment, packet);
       return;
@@ -62,11 +61,11 @@ export class AacDepacketizer implements Depacketizer {
       `Dropped an AAC packet (sequence number ${packet.sequenceNumber}) whose headers do not ` +
         `fit its ${payload.length} bytes. Check the sender's audio settings.`,
     );
-    this.#drop();
+    this.#frames.drop();
   }
 
   flush(): void {
-    if (this.#partial) this.#drop();
+    if (this.#partial) this.#frames.drop();
     this.#partial = undefined;
   }
 
@@ -76,44 +75,12 @@ export class AacDepacketizer implements Depacketizer {
     if (partial.filled < partial.size) return;
     this.#partial = undefined;
     if (partial.data && partial.filled === partial.size) this.#emit(partial.data, packet);
-    else this.#drop();
-  }
-
-  #fits(size: number): boolean {
-    const { limits, warn } = this.#context;
-    if (size > limits.maxFrameBytes) warn('LIMIT_EXCEEDED', limitMessage(limits, 'maxFrameBytes'));
-    return size <= limits.maxFrameBytes;
-  }
-
-  #drop(): void {
-    this.#context.drop();
-    this.#discontinuity = true;
+    else this.#frames.drop();
   }
 
   #emit(unit: Buffer, packet: RtpPacket): void {
     const raw = this.#tracker.unwrap(unit);
-    if (raw.length === 0) return;
     const { format, config } = this.#tracker.stream;
-    const { sampleRate } = format;
-    const last = this.#last;
-    const stamped = Math.round((packet.pts * sampleRate) / packet.format.clockRate);
-    const previous = Math.round((last.pts * sampleRate) / last.sampleRate);
-    // Units of one packet follow each other, and so do packets that were stamped together.
-    const follows = packet.pts === last.packetPts;
-    const pts = follows ? previous + config.frameSamples : Math.max(stamped, previous + 1);
-    last.packetPts = packet.pts;
-    last.pts = pts;
-    last.sampleRate = sampleRate;
-    if (!this.#fits(raw.length)) {
-      this.#drop();
-      return;
-    }
-
-    // A copy, because a view of a few hundred bytes would keep a whole read buffer alive.
-    const data = Buffer.from(raw);
-    const wallclock = packet.wallclock + (1000 * (pts - stamped)) / sampleRate;
-    const discontinuity = this.#discontinuity;
-    this.#discontinuity = false;
-    this.#context.emit({ format, data, pts, dts: pts, keyframe: true, wallclock, discontinuity });
+    if (raw.length > 0) this.#frames.emit(format, raw, config.frameSamples, packet);
   }
 }

@@ -1,6 +1,7 @@
 import type { Format, RtpFormat, VideoFormat } from '../../../core/format.js';
 import type { Codec } from '../codec.js';
 import { NalDepacketizer } from '../nal/depacketizer.js';
+import { describeVideo } from '../nal/describe.js';
 import { packetizeUnits } from '../nal/packetize.js';
 import { readParameterSets } from '../nal/parameter-set-store.js';
 import { NalParser } from '../nal/parser.js';
@@ -12,15 +13,7 @@ const RTP_CLOCK_RATE = 90_000;
 function fromRtpFormat({ clockRate, fmtp }: RtpFormat): VideoFormat {
   const listed = (fmtp['sprop-parameter-sets'] ?? '').split(',');
   const units = listed.map((text) => Buffer.from(text, 'base64'));
-  const sets = readParameterSets(h264Syntax, units);
-  const sequence = sets[0]?.sequence;
-  return {
-    type: 'video',
-    codec: 'h264',
-    clockRate,
-    ...(sequence && { width: sequence.width, height: sequence.height }),
-    ...(sets.length > 0 && { parameterSets: sets.map((set) => set.bytes) }),
-  };
+  return describeVideo(h264Syntax, units, clockRate);
 }
 
 function toRtpFormat(format: Format, payloadType: number): RtpFormat {

@@ -1,0 +1,8 @@
+import { Depayloader, type DepayloaderOptions } from './depayloader.js';
+
+/** Reassembles H.265 access units from RTP packets (RFC 7798). */
+export class H265Depayloader extends Depayloader {
+  constructor(options: DepayloaderOptions = {}) {
+    super(options, 'h265');
+  }
+}
