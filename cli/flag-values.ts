@@ -1,4 +1,6 @@
+import { readFileSync } from 'node:fs';
 import { InvalidArgumentError } from 'commander';
+import { systemCode } from '../core/errors.js';
 
 const MAX_SECONDS = 2_000_000;
 
@@ -12,4 +14,13 @@ export function seconds(text: string): number {
 export function port(text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) <= 0xffff) return Number(text);
   throw new InvalidArgumentError('Give a port from 1 to 65535, or 0 for any that is free.');
+}
+
+/** Reads the file that a flag names. */
+export function fileText(path: string): string {
+  try {
+    return readFileSync(path, 'utf8');
+  } catch (thrown) {
+    throw new InvalidArgumentError(`That file cannot be read (${systemCode(thrown) ?? ''}).`);
+  }
 }

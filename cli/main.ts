@@ -4,7 +4,9 @@ import { Command, CommanderError } from 'commander';
 import { toMillraceError } from '../core/errors.js';
 import { addDemoCommand } from './commands/demo.js';
 import { addHlsCommand } from './commands/hls.js';
+import { addProbeCommand } from './commands/probe.js';
 import { printError, printable } from './terminal.js';
+import { enableTrace } from './trace.js';
 
 const FAILED = 1;
 const WRONG_USAGE = 2;
@@ -14,12 +16,16 @@ const { version } = createRequire(import.meta.url)('../../package.json') as { ve
 const program = new Command('millrace')
   .description('RTSP in, HLS or MP4 out.')
   .version(version)
+  .option('--verbose', 'print the RTSP exchange, without secrets')
+  .on('option:verbose', enableTrace)
+  .configureHelp({ showGlobalOptions: true })
   .exitOverride()
   // Commander repeats arguments that it does not know, and they may hold a password.
   .configureOutput({ outputError: (text, write) => write(printable(text)) })
   .showHelpAfterError('Add --help to see the usage.');
 
 addDemoCommand(program);
+addProbeCommand(program);
 addHlsCommand(program);
 
 // A reader that has gone, as `head` does, is no reason to stop a recording.

@@ -10,6 +10,11 @@ export function printResult(text: string): void {
   process.stdout.write(`${printable(text)}\n`);
 }
 
+/** For JSON whose values have no password in them. Hiding one here could break its quotes. */
+export function printJson(json: string): void {
+  process.stdout.write(`${json.replace(/[\x7f-\x9f]/g, '?')}\n`);
+}
+
 export function printNote(text: string): void {
   process.stderr.write(`${printable(text)}\n`);
 }

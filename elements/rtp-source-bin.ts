@@ -1,6 +1,7 @@
 import { finished } from 'node:stream/promises';
 import type { ChannelPacket, Frame, RtpPacket } from '../core/chunks.js';
 import type { ElementOptions, Input, Output } from '../core/element.js';
+import { MillraceError } from '../core/errors.js';
 import type { OutputOptions } from '../core/output-pad.js';
 import { frameLimits, type FrameLimitOptions } from '../protocols/codecs/frame-limits.js';
 import { requireCodec } from '../protocols/codecs/table.js';
@@ -39,6 +40,11 @@ export interface Reception {
   readonly drained: Promise<void>;
   /** Takes no more of them. */
   cut(): void;
+}
+
+function lost({ codec }: RtspTrack, count: number): MillraceError {
+  const found = `${count} ${codec} packets are missing from the sequence.`;
+  return new MillraceError('PACKETS_LOST', `${found} Strict mode makes this an error.`);
 }
 
 /** The base of a source whose tracks come as RTP. Its outputs outlive any one connection. */
@@ -97,6 +103,11 @@ export abstract class RtpSourceBin<Events = RtpSourceEvents> extends SourceBin<
     this.#tees = new Map();
   }
 
+  /** @internal The date of the latest packet of any track; `-Infinity` before the first. */
+  protected get latestWallclock(): number {
+    return Math.max(...[...this.#tees.values()].map(({ wallclock }) => wallclock));
+  }
+
   /** @internal Lets each track find out whether the sender skipped ahead during a pause. */
   protected expectSkip(): void {
     for (const tee of this.#tees.values()) tee.expectSkip();
@@ -118,6 +129,8 @@ export abstract class RtpSourceBin<Events = RtpSourceEvents> extends SourceBin<
     for (const { track, route } of tracks) {
       const tee = this.#teeOf(track);
       const jitterBuffer = this.add(`${this.nameOf(track)}-jitter`, new JitterBuffer(this.#window));
+      if (this.#strict)
+        jitterBuffer.on('loss', (count) => jitterBuffer.destroy(lost(track, count)));
       if (startMs !== undefined) tee.markNext();
       this.link(demuxer.output(route)).to(jitterBuffer).to(tee, { end: false });
       children.push(jitterBuffer);

@@ -10,6 +10,8 @@ export class TrackTee extends Tee<RtpPacket> {
   #isBroken: boolean;
   #maySkip = false;
   #pts: number | undefined;
+  /** That of the latest packet. */
+  wallclock = -Infinity;
 
   constructor(onDiscontinuity: () => void, isBroken: boolean) {
     super();
@@ -34,6 +36,7 @@ export class TrackTee extends Tee<RtpPacket> {
     }
     const marked = this.#isBroken ? { ...packet, discontinuity: true } : packet;
     this.#pts = packet.pts;
+    this.wallclock = packet.wallclock;
     this.#isBroken = false;
     if (marked.discontinuity) this.#onDiscontinuity();
     return super.process(marked);

@@ -35,6 +35,8 @@ const PROGRAMS = {
       Boolean(findOnPath('gst-launch-1.0')) &&
       spawnSync(SYSTEM_PYTHON, ['-c', GSTREAMER_CHECK], { timeout: 120_000 }).status === 0,
   },
+  openssl: { packages: ['openssl'], isPresent: () => Boolean(findOnPath('openssl')) },
+  redis: { packages: ['redis-server'], isPresent: () => Boolean(findOnPath('redis-server')) },
   chromium: {
     packages: ['chromium'],
     isPresent: () => Boolean(findChromium()),

@@ -5,6 +5,7 @@ import type { RtpSourceOptions } from '../../elements/rtp-source-bin.js';
 import { clientSettings, type RtspClientOptions } from '../../net/rtsp-client/options.js';
 import { portRangeOption, type PortRange } from '../../net/udp-pair.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
+import { replayOption, type ReplayOptions } from './replay.js';
 
 const MEDIA_TYPES: readonly MediaType[] = ['video', 'audio', 'application'];
 
@@ -25,6 +26,8 @@ export interface RtspSourceBinOptions extends RtspClientOptions, RtpSourceOption
   readonly onConnectionClosed?: 'error' | 'end' | 'reconnect' | undefined;
   /** The wait before each reconnection. Default: from 500 ms to 10 s. */
   readonly backoff?: Partial<Backoff> | undefined;
+  /** Plays a recording of an ONVIF device, in place of its live stream. */
+  readonly replay?: ReplayOptions | undefined;
 }
 
 /** The options of a source, checked and complete. */
@@ -39,6 +42,7 @@ export interface SourceSettings {
   readonly wants: (track: RtspTrack) => boolean;
   readonly onConnectionClosed: 'error' | 'end' | 'reconnect';
   readonly backoff: Backoff;
+  readonly replay: ReplayOptions | undefined;
 }
 
 function transportsOf({ transport }: RtspSourceBinOptions, isSecure: boolean): ('tcp' | 'udp')[] {
@@ -76,6 +80,7 @@ export function sourceSettings(options: RtspSourceBinOptions): SourceSettings {
       'end',
       'reconnect',
     ]),
+    replay: options.replay && replayOption(options.replay),
     backoff: backoffOption(options.backoff, { initialMs: 500, maxMs: 10_000 }),
   };
 }

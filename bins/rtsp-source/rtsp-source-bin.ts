@@ -1,16 +1,23 @@
 import { backoffDelayMs } from '../../core/backoff.js';
 import { sleep } from '../../core/clock.js';
 import { MillraceError, toMillraceError } from '../../core/errors.js';
+import { integerOption } from '../../core/options.js';
 import {
   RtpSourceBin,
   type Reception,
   type RtpSourceEvents,
+  type TrackRoute,
 } from '../../elements/rtp-source-bin.js';
 import type { RtspRequest, RtspResponse } from '../../protocols/rtsp/message.js';
+import type { RtspRange } from '../../protocols/rtsp/range.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
 import { sourceSettings, type RtspSourceBinOptions, type SourceSettings } from './options.js';
+import { dateOption } from './replay.js';
 import { isWorthRetrying } from './retry-policy.js';
 import { Session } from './session.js';
+
+/** A replay that falls silent this near its end has reached it. */
+const REPLAY_END_MS = 2000;
 
 /** Events of `RtspSourceBin`. Messages go either way, and come with their passwords hidden. */
 export interface RtspSourceBinEvents extends RtpSourceEvents {
@@ -35,11 +42,67 @@ export class RtspSourceBin extends RtpSourceBin<RtspSourceBinEvents> {
   #transportIndex = 0;
   #attempt = 0;
   #hasWorked = false;
+  /** The session that PLAY has been answered on, while it lasts. */
+  #playing: Session | undefined;
+  #isPaused = false;
+  /** Where the next PLAY is to start, after a seek. */
+  #target: RtspRange | undefined;
+  #startedAt: RtspRange | undefined;
+  #commands: Promise<unknown> = Promise.resolve();
 
   constructor(options: RtspSourceBinOptions) {
     const settings = sourceSettings(options);
     super(options);
     this.#settings = settings;
+  }
+
+  /** Sends PAUSE. Silence is then no failure. (`pause` is the stream's own, from Node.) */
+  pausePlayback(): Promise<void> {
+    return this.#command(async (session) => {
+      if (!this.#isPaused) await session?.pause();
+      this.#isPaused = true;
+    });
+  }
+
+  /** Plays on after `pausePlayback`. */
+  resumePlayback(): Promise<void> {
+    return this.#command(async (session) => {
+      if (!this.#isPaused) return;
+      this.expectSkip();
+      await session?.play();
+      this.#isPaused = false;
+    });
+  }
+
+  /**
+   * Plays from another place in a recording: milliseconds from its start, or a date. The outputs'
+   * time runs on, behind a discontinuity. Before `start`, it chooses where to begin.
+   */
+  async seek(position: number | Date): Promise<void> {
+    const target: RtspRange =
+      typeof position === 'number'
+        ? { unit: 'npt', startMs: integerOption('position', Math.round(position), 0, 1e14) }
+        : {
+            unit: 'clock',
+            start: dateOption('position', position),
+            end: this.#settings.replay?.end,
+          };
+    if (!this.#reception) this.#target = target;
+    await this.#command(async (session) => {
+      if (!session) [this.#target, this.#isPaused] = [target, false];
+      if (!session || this.#startedAt === target) return;
+      if (!this.#isPaused) await session.pause();
+      this.#isPaused = true;
+      this.#reception?.cut();
+      session.discardPackets();
+      let routes = session.routes;
+      try {
+        routes = await session.play(target);
+        this.#isPaused = false;
+      } finally {
+        this.#attach(session, routes);
+      }
+    });
   }
 
   /** @internal */
@@ -96,29 +159,69 @@ export class RtspSourceBin extends RtpSourceBin<RtspSourceBinEvents> {
     for (let session = this.#session; session; session = await this.#connect()) {
       let routes;
       try {
-        routes = await session.play();
+        routes = await session.play(this.#target ?? this.#replayRange());
+        [this.#startedAt, this.#target] = [this.#target, undefined];
+        if (this.#isPaused) await session.pause();
       } catch (thrown) {
         await this.#recover(session, toMillraceError(thrown));
         continue;
       }
-      if (!this.#isHalting) this.#reception = this.receive(session.client.packets, routes);
+      this.#attach((this.#playing = session), routes);
       return;
     }
   }
 
+  /** A replay goes on from where the last connection left it. */
+  #replayRange(): RtspRange | undefined {
+    const { replay } = this.#settings;
+    if (!replay) return undefined;
+    const start = new Date(Math.max(replay.start.getTime(), this.latestWallclock));
+    return { unit: 'clock', start, end: replay.end };
+  }
+
+  /** Feeds the tracks once the packets before have drained, which the caller may be holding up. */
+  #attach(session: Session, routes: readonly TrackRoute[]): void {
+    const before = this.#reception?.drained;
+    let current: Reception | undefined;
+    let isCut = false;
+    const feed = (): Promise<void> | undefined => {
+      if (!isCut && !this.#isHalting) current = this.receive(session.client.packets, routes);
+      return current?.drained;
+    };
+    const cut = (): void => {
+      isCut = true;
+      current?.cut();
+    };
+    this.#reception = { drained: Promise.resolve(before ? before.then(feed) : feed()), cut };
+  }
+
+  /** Runs commands one at a time, once it plays. Between connections there is no session. */
+  #command(step: (session: Session | undefined) => Promise<void>): Promise<void> {
+    const done = this.#commands.then(async () => {
+      await this.start();
+      if (this.stopping) throw new MillraceError('ALREADY_ENDED', `${this.path} has ended.`);
+      await step(this.#playing);
+    });
+    this.#commands = done.catch(() => undefined);
+    return done;
+  }
+
   /** Acts on the end of each session, for as long as the source runs. */
   async #follow(): Promise<void> {
-    const { onConnectionClosed, label } = this.#settings;
+    const { onConnectionClosed, label, replay } = this.#settings;
     for (let session = this.#session; session && !this.#isHalting; session = this.#session) {
-      const reason = await session.ended;
+      let reason = await session.ended;
+      this.#playing = undefined;
       await this.#reception?.drained;
+      // Many recorders send neither BYE nor a last frame's flag.
+      if (this.latestWallclock >= Number(replay?.end) - REPLAY_END_MS) reason = undefined;
       if (this.#isHalting as boolean) return;
       if (session.hasMedia) [this.#attempt, this.#hasWorked] = [0, true];
       if (!reason || !session.blamesTransport(reason)) {
         this.emit('connection-closed', reason);
         const isEnd =
           !reason || (reason.code === 'CONNECTION_CLOSED' && onConnectionClosed === 'end');
-        if (isEnd && onConnectionClosed !== 'reconnect') {
+        if (isEnd && (replay || onConnectionClosed !== 'reconnect')) {
           this.endTracks();
           return;
         }

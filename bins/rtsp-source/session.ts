@@ -2,12 +2,14 @@ import { repeat, type Clock } from '../../core/clock.js';
 import { MillraceError, systemCode, toMillraceError, type Warn } from '../../core/errors.js';
 import { noUsableTrack } from '../../elements/fmp4-muxer.js';
 import type { TrackRoute } from '../../elements/rtp-source-bin.js';
-import { RtspClient, type RtspPlayOptions } from '../../net/rtsp-client/client.js';
+import { RtspClient } from '../../net/rtsp-client/client.js';
 import { isRefusal } from '../../net/rtsp-client/refusal.js';
 import type { RtspResponse } from '../../protocols/rtsp/message.js';
+import type { RtspRange } from '../../protocols/rtsp/range.js';
 import { parseRtpInfo, type RtpInfo } from '../../protocols/rtsp/rtp-info.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
 import type { SourceSettings } from './options.js';
+import { replayHeaders } from './replay.js';
 import { Watchdog, type Verdict } from './watchdog.js';
 
 /** How long UDP gets to show that it arrives, when TCP can be tried instead. */
@@ -63,6 +65,10 @@ export class Session {
     return this.#routes.map(({ format }) => format);
   }
 
+  get routes(): TrackRoute[] {
+    return this.#routes;
+  }
+
   get hasMedia(): boolean {
     return this.#watchdog.packets > 0;
   }
@@ -103,9 +109,10 @@ export class Session {
   }
 
   /** Resolves to where the tracks' packets are. */
-  async play(options: RtspPlayOptions = {}): Promise<TrackRoute[]> {
+  async play(range?: RtspRange): Promise<TrackRoute[]> {
     const { settings, isTrial, transport } = this.#context;
-    const reply = await this.#replyOrMedia(this.client.play(options));
+    const headers = replayHeaders(settings.replay, 'PLAY');
+    const reply = await this.#replyOrMedia(this.client.play({ range, headers }));
     const trialMs = isTrial && transport === 'udp' ? UDP_TRIAL_MS : Infinity;
     if (!this.#isClosed) {
       this.#watchdog.start(settings.timeoutMs, Math.min(trialMs, settings.timeoutMs));
@@ -122,9 +129,17 @@ export class Session {
     this.#watchdog.stop();
   }
 
+  /** Throws away the packets that have arrived and not been read. */
+  discardPackets(): void {
+    for (const activity of this.client.activity) activity.hasSaidBye = false;
+    while (this.client.packets.read() !== null);
+  }
+
   async #setUpTrack(track: RtspTrack): Promise<void> {
     const { settings, transport } = this.#context;
-    const result = await this.client.setup(track, { transport, portRange: settings.portRange });
+    const { portRange, replay } = settings;
+    const headers = replayHeaders(replay, 'SETUP');
+    const result = await this.client.setup(track, { transport, portRange, headers });
     const { channel, rtcpChannel } = result;
     const announced = { ssrc: result.transport.ssrc };
     this.#routes = [...this.#routes, { channel, rtcpChannel, format: track, announced }];

@@ -4,6 +4,7 @@ import { seconds } from '../flag-values.js';
 import { addSourceFlags, sourceOptions, type SourceFlags } from '../source-flags.js';
 import { stopSignal } from '../stop-signal.js';
 import { printResult, printWarning } from '../terminal.js';
+import { traceRtsp } from '../trace.js';
 
 interface HlsFlags extends SourceFlags {
   readonly out: string;
@@ -23,6 +24,7 @@ async function run(input: string, flags: HlsFlags): Promise<void> {
     windowMs: flags.window,
     signal,
   });
+  traceRtsp(pipeline.source);
   pipeline.on('warning', printWarning);
   pipeline.once('segment', () => printResult(join(flags.out, 'index.m3u8')));
   await pipeline.run();

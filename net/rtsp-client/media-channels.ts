@@ -8,6 +8,7 @@ import { CNAME } from '../../protocols/rtcp/packet.js';
 import { parseRtcpPackets } from '../../protocols/rtcp/parse.js';
 import { ReceptionStatistics } from '../../protocols/rtcp/reception-statistics.js';
 import { serializeRtcpPackets } from '../../protocols/rtcp/serialize.js';
+import { endsReplay } from '../../protocols/rtp/onvif-replay.js';
 import { isRtcp, serializeRtpPacket } from '../../protocols/rtp/packet.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
 
@@ -87,6 +88,7 @@ export class MediaChannels {
         if (entry.channel !== channel) continue;
         entry.packets++;
         entry.statistics.addPacket(data, wallclock);
+        if (endsReplay(data)) this.#noteBye(entry);
       }
     }
     this.#listener.packet(packet);
@@ -134,11 +136,14 @@ export class MediaChannels {
     for (const packet of parseRtcpPackets(data)) {
       for (const entry of entries) {
         if (packet.type === 'sender-report') entry.statistics.addSenderReport(packet, wallclock);
-        if (packet.type !== 'bye') continue;
-        entry.hasSaidBye = true;
-        this.#listener.bye();
+        if (packet.type === 'bye') this.#noteBye(entry);
       }
     }
+  }
+
+  #noteBye(entry: Entry): void {
+    entry.hasSaidBye = true;
+    this.#listener.bye();
   }
 
   #report({ statistics, sendRtcp }: Entry): void {

@@ -1,11 +1,9 @@
 import type { RtpFields } from '../../core/chunks.js';
 import type { Warn } from '../../core/errors.js';
-import { ntpToWallclock } from '../rtcp/ntp.js';
+import { recordedAt } from '../rtp/onvif-replay.js';
 
 /** A camera clock that is further off than this is unset, or in another time zone. */
 const MAX_CLOCK_ERROR_MS = 10 * 60_000;
-/** The header extension of ONVIF Streaming Specification, 6.3, which starts with an NTP time. */
-const ONVIF_REPLAY_PROFILE = 0xabac;
 
 /** Finds the time of day of one track's packets: as recorded, as reported, or else on arrival. */
 export class Wallclock {
@@ -38,13 +36,11 @@ export class Wallclock {
     );
   }
 
-  of({ extension }: RtpFields, mediaMs: number, arrivalMs: number): number {
-    if (extension?.profile === ONVIF_REPLAY_PROFILE && extension.data.length >= 8) {
-      const ntpTime = extension.data.readBigUInt64BE(0);
-      if (ntpTime !== 0n) {
-        this.#zero = ntpToWallclock(ntpTime) - mediaMs;
-        this.#isRecorded = true;
-      }
+  of(packet: RtpFields, mediaMs: number, arrivalMs: number): number {
+    const recorded = recordedAt(packet);
+    if (recorded !== undefined) {
+      this.#zero = recorded - mediaMs;
+      this.#isRecorded = true;
     }
     return this.#zero === undefined ? arrivalMs : Math.round(this.#zero + mediaMs);
   }

@@ -1,14 +1,12 @@
-import { readFileSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
-import { join } from 'node:path';
 import { expect } from 'chai';
 import { ScriptedCamera, type ScriptedCameraOptions } from '../../testing/scripted-camera.js';
+import { selfSigned } from '../support/certificate.js';
 import { looped, sampleClip } from '../support/clips.js';
 import { CLIP, decodeAudio, pictureHashes } from '../support/media.js';
-import { describeWith, run } from '../support/programs.js';
-import { temporaryFolder } from '../support/temporary-folder.js';
+import { describeWith } from '../support/programs.js';
 
-describeWith(['ffmpeg'], 'ScriptedCamera, played by ffmpeg', () => {
+describeWith(['ffmpeg', 'openssl'], 'ScriptedCamera, played by ffmpeg', () => {
   const login = { username: 'admin', password: 'secret' };
   let camera: ScriptedCamera | undefined;
   let expected: string[];
@@ -48,10 +46,7 @@ describeWith(['ffmpeg'], 'ScriptedCamera, played by ffmpeg', () => {
   });
 
   it('gives every picture over TLS, behind Digest without qop', async () => {
-    const path = join(temporaryFolder(), 'camera.pem');
-    const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=camera';
-    await run('openssl', [...request.split(' '), '-keyout', `${path}.key`, '-out', path]);
-    const tls = { key: readFileSync(`${path}.key`), cert: readFileSync(path) };
+    const tls = await selfSigned();
     const url = await start({ tls, login: { ...login, qop: false } });
     expect(url).to.match(/^rtsps:/);
     expect(await pictureHashes(url, [], ['-frames:v', '150'])).to.deep.equal(

@@ -8,7 +8,7 @@ const HAS_PROCESS_GROUPS = process.platform !== 'win32';
 
 /** `describe` for a suite that needs outside programs: pending without them, failing in CI. */
 export function describeWith(
-  programs: readonly ('ffmpeg' | 'gstreamer' | 'chromium')[],
+  programs: readonly ('ffmpeg' | 'gstreamer' | 'chromium' | 'openssl' | 'redis')[],
   title: string,
   define: (this: Mocha.Suite) => void,
 ): void {

@@ -86,13 +86,16 @@ function toLatmFormat(format: Format, payloadType: number): RtpFormat {
 
 function createLatmTimer(rtp: RtpFormat): (payload: Buffer) => number | undefined {
   const { config, inBand } = declaredLatm(rtp);
+  const { frameSamples, sampleRate } = config.stream.config;
+  let owedBytes = 0;
   return (payload) => {
+    const isFragment = owedBytes > 0 && owedBytes >= payload.length;
+    owedBytes = isFragment ? owedBytes - payload.length : 0;
     // A config in band may have changed the rate.
-    const found = inBand ? undefined : readElements(payload, config, false);
-    const { frameSamples, sampleRate } = config.stream.config;
-    return found && 'units' in found
-      ? (1000 * found.units.length * frameSamples) / sampleRate
-      : undefined;
+    const found = inBand || isFragment ? undefined : readElements(payload, config, false);
+    if (found && 'units' in found) return (1000 * found.units.length * frameSamples) / sampleRate;
+    if (found) owedBytes = found.neededBytes - payload.length;
+    return undefined;
   };
 }
 

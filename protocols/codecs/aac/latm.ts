@@ -11,8 +11,7 @@ export interface MuxConfig {
 
 /** The units of whole AudioMuxElements, or how many bytes it takes to know more. */
 export type MuxElements =
-  | { readonly units: Buffer[]; readonly config: MuxConfig }
-  | { readonly neededBytes: number };
+  { readonly units: Buffer[]; readonly config: MuxConfig } | { readonly neededBytes: number };
 
 /** Bits that do not begin at a byte. */
 function bitsAt(data: Buffer, start: number, count: number): Buffer {

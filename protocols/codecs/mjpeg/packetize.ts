@@ -35,7 +35,8 @@ function takeApart(data: Buffer): JpegShape & { scan: Buffer } {
   const last = segments.at(-1);
   if (header?.length !== 15 || last?.marker !== Marker.scan) throw unfit('it is of another kind');
   const type = SAMPLINGS.indexOf(header.readUInt8(7));
-  if (type < 0 || header[10] !== 0x11 || header[13] !== 0x11) throw unfit('its sampling is unusual');
+  if (type < 0 || header[10] !== 0x11 || header[13] !== 0x11)
+    throw unfit('its sampling is unusual');
   if (!all(Marker.huffman).every(hasStandardTables)) throw unfit('it has its own Huffman tables');
   const [height, width] = [header.readUInt16BE(1), header.readUInt16BE(3)];
   if (Math.max(width, height) > MAX_SIDE) throw unfit(`it is ${width}x${height}`);

@@ -7,6 +7,8 @@ import { packBits } from '../pack-bits.js';
 export const FLAC_LIMITS = { channels: 8, sampleRate: 655_350 };
 const BLOCK = { min: 16, max: 0xffff };
 const LAST_STREAM_INFO = 0x80;
+/** FLAC allows 36 bits, but ffmpeg's decoder, which browsers use, stops at 31. MP4 has the time. */
+const SAMPLE_NUMBER_RANGE = 2 ** 31;
 const VERBATIM = 0x02;
 /** By their code in a frame header. Code 0 refers to the stream info. */
 const RATES = [0, 88_200, 176_400, 192_000, 8000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000];
@@ -21,7 +23,7 @@ function crcTable(polynomial: number, bits: number): Uint16Array {
 
 const [CRC_8, CRC_16] = [crcTable(0x07, 8), crcTable(0x8005, 16)];
 
-/** A number of up to 36 bits, coded as UTF-8 would be (RFC 9639, 9.1.5). */
+/** A number, coded as UTF-8 would be (RFC 9639, 9.1.5). */
 function codedNumber(value: number): number[] {
   if (value < 0x80) return [value];
   const tail = [];
@@ -66,7 +68,7 @@ export function verbatimFrame(
   const last = Math.max(length - 1, 0);
   const header = [
     ...[0xff, 0xf9, 0x70 | Math.max(RATES.indexOf(sampleRate), 0), ((channels - 1) << 4) | 0x08],
-    ...codedNumber(Math.max(firstSample, 0) % 2 ** 36),
+    ...codedNumber(Math.max(firstSample, 0) % SAMPLE_NUMBER_RANGE),
     ...[last >> 8, last & 0xff],
   ];
   header.push(header.reduce((crc, byte) => CRC_8[crc ^ byte] ?? 0, 0));
