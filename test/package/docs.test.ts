@@ -39,6 +39,17 @@ describe('the docs', () => {
     expect(ts.formatDiagnostics(problems, host)).to.equal('');
   });
 
+  it('explain every error and warning code in the source', () => {
+    const raised = /(?:MillraceError\(|[wW]arn(?:\?\.)?\(|[rR]epair\(|code: )\s*'([A-Z_]+)'/g;
+    const codes = readdirSync(join(ROOT, 'dist'), { recursive: true, encoding: 'utf8' })
+      .filter((path) => path.endsWith('.js'))
+      .flatMap((path) => [...readFileSync(join(ROOT, 'dist', path), 'utf8').matchAll(raised)])
+      .map(([, code]) => code);
+    const { text } = pages.find(({ path }) => path === 'docs/errors.md')!;
+    expect(codes).to.include('TIMEOUT');
+    expect(codes.filter((code) => !text.includes(`\`${code}\``))).to.deep.equal([]);
+  });
+
   it('link only to files that exist, and the README to every page', () => {
     const targets = pages.flatMap(({ path, text }) =>
       [...text.matchAll(/\]\((?!\w+:|#)([^)#]+)/g)].map(([, to]) => join(ROOT, dirname(path), to)),
