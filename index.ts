@@ -21,16 +21,21 @@ export type {
   Element,
   ElementEvents,
   ElementOptions,
+  ElementSetup,
   ElementStats,
   Input,
   Output,
 } from './core/element.js';
 export { Filter } from './core/filter.js';
 export type { MediaSource, Track } from './core/media-source.js';
-export type { InputOptions } from './core/merger.js';
+export type { InputOptions, MergerOptions } from './core/merger.js';
 export type { OutputOptions } from './core/output-pad.js';
+export type { Pad } from './core/pads.js';
 export { Pipeline, type PipelineOptions } from './core/pipeline.js';
 export { Sink } from './core/sink.js';
+export type { Runnable, SupervisorOptions } from './core/supervisor-options.js';
+export { Supervisor } from './core/supervisor.js';
+export { SyncStart } from './core/sync-start.js';
 
 // RTSP messages and headers
 export {
@@ -77,6 +82,7 @@ export { AacDepayloader } from './elements/aac-depayloader.js';
 export { AacPayloader } from './elements/aac-payloader.js';
 export { Depayloader, type DepayloaderOptions } from './elements/depayloader.js';
 export { Fmp4Muxer, type Fmp4MuxerOptions } from './elements/fmp4-muxer.js';
+export { Funnel } from './elements/funnel.js';
 export { H264Depayloader } from './elements/h264-depayloader.js';
 export { H264Parser } from './elements/h264-parser.js';
 export { H264Payloader } from './elements/h264-payloader.js';
@@ -88,15 +94,17 @@ export { FileStorage } from './elements/hls-storage/file-storage.js';
 export { MemoryStorage } from './elements/hls-storage/memory-storage.js';
 export type { HlsStorage } from './elements/hls-storage/storage.js';
 export { JitterBuffer, type JitterBufferOptions } from './elements/jitter-buffer.js';
+export { Pacer, type PacerOptions } from './elements/pacer.js';
 export { Parser, type ParserOptions } from './elements/parser.js';
 export { Payloader, type PayloaderOptions } from './elements/payloader.js';
+export { SideProcess, type SideProcessOptions } from './elements/process/side-process.js';
 export { RtpDemuxer, type RtpDemuxerOptions } from './elements/rtp-demuxer.js';
-export type { Source } from './elements/source-bin.js';
+export { SourceBin, type Source } from './elements/source-bin.js';
 export {
   TcpInterleavedSource,
   type TcpInterleavedSourceOptions,
 } from './elements/tcp-interleaved-source.js';
-export { Tee } from './elements/tee.js';
+export { Tee, type TeeOptions } from './elements/tee.js';
 export { UdpSource, type UdpSourceOptions } from './elements/udp-source.js';
 export type { VideoParserOptions } from './elements/video-parser.js';
 

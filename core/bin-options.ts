@@ -24,5 +24,6 @@ export interface BinEvents extends ElementEvents {
   'child-set-up': [name: string];
   'child-playing': [name: string];
   'child-terminated': [name: string, error: Error | undefined];
+  'child-notification': [name: string, message: unknown];
   'group-failed': [failure: GroupFailure];
 }

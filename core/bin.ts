@@ -1,11 +1,14 @@
 import { finished, type Readable, type Writable } from 'node:stream';
 import type { BinEvents, BinOptions, ChildOptions, StopOptions } from './bin-options.js';
 import { BinSides } from './bin-sides.js';
-import type { Child, Member } from './children.js';
+import { ChildSteps } from './child-steps.js';
+import type { Child } from './children.js';
+import type { Clock } from './clock.js';
 import { DuplexElement, type Input, type Output } from './element.js';
 import { MillraceError, systemCode, type Warning } from './errors.js';
 import { Graph } from './graph.js';
 import type { Chain, LinkOptions } from './links.js';
+import { drawMermaid } from './mermaid.js';
 import { durationOption } from './options.js';
 import { OutputPad } from './output-pad.js';
 import { padsOf, placePad } from './pads.js';
@@ -23,6 +26,12 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
 > {
   readonly #graph: Graph;
   readonly #sides = new BinSides<In, Out>(this);
+  readonly #steps = new ChildSteps({
+    isStopping: () => this.stopping,
+    done: (event, name) => this.emit(event, name),
+    failed: (child, thrown) => this.#graph.fail(child, thrown),
+  });
+  #clockProvider: Child | undefined;
   #keepOpen: boolean;
   #setUp: Promise<void> | undefined;
   #started: Promise<void> | undefined;
@@ -53,6 +62,11 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
     return new Map([...this.#graph.children.named].map(([name, { child }]) => [name, child]));
   }
 
+  /** The clock that one of its children provides, if any. */
+  get providedClock(): Clock | undefined {
+    return this.#clockProvider?.providedClock;
+  }
+
   /** Gives what is written to the bin. */
   protected get inlet(): Output<In> {
     return this.#sides.inlet;
@@ -75,11 +89,12 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
       throw new MillraceError('ALREADY_ENDED', `Cannot add a child: ${this.path} has ended.`);
     }
     const member = this.#graph.children.add(name, child, group);
+    if (this.#state === 'new' && child.providedClock) this.#clockProvider ??= child;
     child.on('warning', (warning: Warning) => this.emit('warning', warning));
     queueMicrotask(() => {
       if (this.#stopped) this.#graph.stopHeads();
-      else if (this.#state === 'playing') void this.#startChild(member);
-      else if (this.#state === 'set-up') void this.#setUpChild(member);
+      else if (this.#state === 'playing') void this.#steps.start(member);
+      else if (this.#state === 'set-up') void this.#steps.setUp(member);
     });
     return child;
   }
@@ -102,8 +117,11 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
     this.#graph.children.freeName(member);
     this.#graph.drain(member);
     await member.gone;
-    this.#changes--;
-    if (this.#stopped) this.#checkEnd();
+    // A turn's grace, for a caller who adds a successor to the last child.
+    setImmediate(() => {
+      this.#changes--;
+      this.#checkEnd();
+    });
   }
 
   /** Lets a child drain, and puts another in its place. No chunk is lost or overtaken. */
@@ -118,12 +136,22 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
     }
   }
 
+  /** Emits `parent-notification` on a child. */
+  notifyChild(name: string, message: unknown): void {
+    this.#graph.children.get(name).child.emit('parent-notification', message);
+  }
+
+  /** Its children and links as they are now, as a Mermaid flowchart. */
+  toMermaid(): string {
+    return drawMermaid(this);
+  }
+
   /** Gets the bin and its children ready. No media flows from its sources yet. */
   setUp(): Promise<unknown> {
     return (this.#setUp ??= this.#step(async () => {
       await this.open?.();
       this.#state = 'set-up';
-      await Promise.all([...this.#graph.children].map((member) => this.#setUpChild(member)));
+      await Promise.all([...this.#graph.children].map(this.#steps.setUp));
     }));
   }
 
@@ -132,7 +160,7 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
     return (this.#started ??= this.#step(async () => {
       await this.setUp();
       this.#state = 'playing';
-      await Promise.all([...this.#graph.children].map((member) => this.#startChild(member)));
+      await Promise.all([...this.#graph.children].map(this.#steps.start));
       if (!this.stopping) await this.play?.();
       this.#checkEnd();
     }));
@@ -197,6 +225,11 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
   /** @internal */
   get graph(): Graph {
     return this.#graph;
+  }
+
+  /** @internal */
+  override clockFor(child: object): Clock {
+    return (child === this.#clockProvider ? undefined : this.providedClock) ?? this.clock;
   }
 
   /** @internal */
@@ -267,33 +300,6 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
     }
     this.#graph.stopHeads();
     this.#checkEnd();
-  }
-
-  #setUpChild(member: Member): Promise<unknown> {
-    return (member.setUp ??= this.#callChild(member, 'setUp', 'child-set-up'));
-  }
-
-  #startChild(member: Member): Promise<unknown> {
-    member.started ??= this.#setUpChild(member).then(() =>
-      this.#callChild(member, 'start', 'child-playing'),
-    );
-    return member.started;
-  }
-
-  async #callChild({ child, name }: Member, step: 'setUp' | 'start', event: string): Promise<void> {
-    if (this.stopping || child.destroyed) return;
-    try {
-      // A file stream has a `start` that is a number.
-      if (typeof child[step] === 'function') await child[step]();
-      this.emit(event, name);
-    } catch (thrown) {
-      // A child that was stopped while it got ready has not failed; one that has says so itself.
-      if (!(this.stopping as boolean) && !(child.destroyed as boolean)) {
-        this.#graph.fail(child, thrown);
-      } else if (child.errored) {
-        this.#graph.fail(child, child.errored);
-      }
-    }
   }
 
   #checkEnd(): void {

@@ -1,4 +1,5 @@
 import { finished, type Readable, type Writable } from 'node:stream';
+import type { Clock } from './clock.js';
 import { MillraceError } from './errors.js';
 import { isQuietClose } from './links.js';
 import { parentOf, pathOf, place } from './placement.js';
@@ -9,6 +10,8 @@ export type Child = (Readable | Writable) & {
   setUp?(): unknown;
   start?(): unknown;
   stop?(): unknown;
+  /** The first child to have one gives it to its siblings. Add it before the bin starts. */
+  readonly providedClock?: Clock | undefined;
 };
 
 /** A child and what its bin knows of it. */

@@ -1,12 +1,10 @@
-import { Duplex, Readable, Transform, Writable, type DuplexOptions } from 'node:stream';
-import { checkLink, type Accepts } from './accepts.js';
-import { sizeOf } from './chunks.js';
-import { repeat, systemClock, type Clock } from './clock.js';
-import { MillraceError, toMillraceError, type Warning } from './errors.js';
+import { Duplex, Readable, Transform, Writable } from 'node:stream';
+import type { Accepts } from './accepts.js';
+import type { Clock } from './clock.js';
+import type { Warning } from './errors.js';
 import type { Emitter } from './events.js';
-import { durationOption } from './options.js';
-import { parentOf, pathOf } from './placement.js';
-import { WarningLog } from './warning-log.js';
+import type { Pad } from './pads.js';
+import { withElement } from './with-element.js';
 
 /** Options that every element takes. */
 export interface ElementOptions {
@@ -16,7 +14,7 @@ export interface ElementOptions {
   readonly clock?: Clock | undefined;
 }
 
-/** What has passed through an element so far. */
+/** What has passed through an element so far. Trouble in its children and pads counts as its own. */
 export interface ElementStats {
   readonly chunksIn: number;
   readonly bytesIn: number;
@@ -35,6 +33,14 @@ export interface ElementStats {
 /** Events that every element emits, beside those of its Node stream. */
 export interface ElementEvents {
   warning: [warning: Warning];
+  'pad-added': [pad: Pad];
+  'pad-removed': [pad: Pad];
+  /** The first chunk passes a pad. An element's own sides have the ids `input` and `output`. */
+  'stream-start': [pad: Pad];
+  /** The last chunk has passed a pad. */
+  'stream-end': [pad: Pad];
+  /** From `notifyChild` of the bin around it. */
+  'parent-notification': [message: unknown];
 }
 
 /** What Millrace adds to a Node stream. */
@@ -43,6 +49,8 @@ export interface Element<Events = ElementEvents> extends Emitter<Events> {
   readonly path: string;
   readonly stats: ElementStats;
   readonly clock: Clock;
+  /** Emits `child-notification` on the bin around it. */
+  notifyParent(message: unknown): void;
   /** Counts trouble that was survived, and emits `warning` for it at a limited rate. */
   warn(code: string, message: string): void;
   /** Adds to a counter in `stats`. */
@@ -55,6 +63,10 @@ export interface Element<Events = ElementEvents> extends Emitter<Events> {
   admit(chunk: unknown): void;
   /** @internal Destroys the element with what was thrown in it. */
   fail(thrown: unknown): void;
+  /** @internal Counts a warning of a child or a pad. */
+  tally(code: string): void;
+  /** @internal The clock of a child or a pad that has none of its own. */
+  clockFor(child: object): Clock;
   /** @internal Chunks in queues of its own, beside Node's. */
   backlog(): number;
 }
@@ -90,138 +102,6 @@ export interface StreamSetup {
   readonly readable?: boolean;
   readonly writable?: boolean;
   readonly autoDestroy?: boolean;
-}
-
-const NO_FORMAT_YET = Symbol('no format yet');
-
-/** Adds the members of `Element` to one of Node's stream classes. */
-function withElement(stream: unknown): unknown {
-  // Typed as the widest of the four classes: a side that is absent is never touched.
-  return class extends (stream as typeof Duplex) {
-    readonly #counts = { chunksIn: 0, bytesIn: 0, chunksOut: 0, bytesOut: 0, dropped: 0, lost: 0 };
-    readonly #accepts: Accepts | undefined;
-    readonly #clock: Clock | undefined;
-    #warnings: WarningLog | undefined;
-    #timers: Set<() => void> | undefined;
-    #upstream: object | undefined;
-    #checkedFormat: unknown = NO_FORMAT_YET;
-
-    constructor({ accepts, clock, signal }: ElementSetup = {}, setup: StreamSetup = {}) {
-      super({ objectMode: true, ...setup });
-      this.#accepts = accepts;
-      this.#clock = clock;
-      if (accepts) this.on('pipe', (upstream: Readable) => (this.#upstream = upstream));
-      if (signal) this.#destroyOnAbort(signal);
-    }
-
-    get path(): string {
-      return pathOf(this);
-    }
-
-    get clock(): Clock {
-      return this.#clock ?? (parentOf(this) as Partial<Element> | undefined)?.clock ?? systemClock;
-    }
-
-    get stats(): ElementStats {
-      const queued = (this.readableLength || 0) + (this.writableLength || 0) + this.backlog();
-      return { ...this.#counts, queued, warnings: this.#warnings?.counts ?? {} };
-    }
-
-    backlog(): number {
-      return 0;
-    }
-
-    warn(code: string, message: string): void {
-      this.#warnings ??= new WarningLog();
-      const warning = this.#warnings.record(code, message, this.path, this.clock.now());
-      if (warning) this.emit('warning', warning);
-    }
-
-    count(counter: 'dropped' | 'lost', amount = 1): void {
-      this.#counts[counter] += amount;
-    }
-
-    after(delayMs: number, callback: () => void): () => void {
-      const cancel = this.#own(
-        this.clock.schedule(delayMs, () => {
-          cancel();
-          this.#guard(callback);
-        }),
-      );
-      return cancel;
-    }
-
-    repeat(intervalMs: number, callback: () => void): () => void {
-      return this.#own(
-        repeat(this.clock, durationOption('intervalMs', intervalMs), () => {
-          this.#guard(callback);
-        }),
-      );
-    }
-
-    admit(chunk: unknown): void {
-      this.#counts.chunksIn++;
-      this.#counts.bytesIn += sizeOf(chunk);
-      if (!this.#accepts) return;
-      const format = (chunk as { format?: unknown } | undefined)?.format;
-      if (format === this.#checkedFormat) return;
-      const from = this.#upstream ? pathOf(this.#upstream) : 'The stream before it';
-      checkLink(this.#accepts, chunk, from, this.path);
-      this.#checkedFormat = format;
-    }
-
-    fail(thrown: unknown): void {
-      this.destroy(toMillraceError(thrown));
-    }
-
-    override push(chunk: unknown): boolean {
-      if (chunk !== null) {
-        this.#counts.chunksOut++;
-        this.#counts.bytesOut += sizeOf(chunk);
-      }
-      return super.push(chunk);
-    }
-
-    override destroy(...values: [error?: Error]): this {
-      // An error travels on through its neighbours, so the first to name itself is its origin.
-      if (values[0] instanceof MillraceError) values[0].path ??= this.path;
-      for (const cancel of this.#timers ?? []) cancel();
-      return super.destroy(...values);
-    }
-
-    #guard(callback: () => void): void {
-      try {
-        callback();
-      } catch (thrown) {
-        this.fail(thrown);
-      }
-    }
-
-    #own(cancelTimer: () => void): () => void {
-      const timers = (this.#timers ??= new Set());
-      const cancel = (): void => {
-        timers.delete(cancel);
-        cancelTimer();
-      };
-      timers.add(cancel);
-      if (this.destroyed) cancel();
-      return cancel;
-    }
-
-    // Node's own `signal` option would destroy the stream before a subclass has its fields.
-    #destroyOnAbort(signal: AbortSignal): void {
-      const abort = (): void => {
-        this.destroy(
-          new MillraceError('ABORTED', 'Aborted by its signal.', { cause: signal.reason }),
-        );
-      };
-      if (signal.aborted) process.nextTick(abort);
-      signal.addEventListener('abort', abort, { once: true });
-      this.once('close', () => {
-        signal.removeEventListener('abort', abort);
-      });
-    }
-  };
 }
 
 /** A Node `Readable` with the members of `Element`. */

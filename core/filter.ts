@@ -7,9 +7,20 @@ export abstract class Filter<In, Out, Events = ElementEvents> extends TransformE
   Out,
   Events
 > {
+  #setUp: Promise<void> | undefined;
+  #isOpen = false;
+
   constructor(options: ElementSetup = {}) {
     super(options);
   }
+
+  /** Gets it ready ahead of its first chunk. A bin calls this; a plain pipeline need not. */
+  setUp(): Promise<void> {
+    return (this.#setUp ??= Promise.resolve(this.open?.()).then(() => void (this.#isOpen = true)));
+  }
+
+  /** Gets ready. No chunk is given to it before this is done. */
+  protected open?(): void | Promise<void>;
 
   /** Handles one chunk, calling `push` for each result. A returned promise holds the input back. */
   protected abstract process(chunk: In): void | Promise<void>;
@@ -24,13 +35,15 @@ export abstract class Filter<In, Out, Events = ElementEvents> extends TransformE
   override _transform(chunk: In, _encoding: string, done: Done): void {
     runStep(() => {
       this.admit(chunk);
-      return this.process(chunk);
+      if (this.#isOpen || !this.open) return this.process(chunk);
+      return this.setUp().then(() => this.process(chunk));
     }, done);
   }
 
   /** @internal */
   override _flush(done: Done): void {
-    runStep(() => this.finish?.(), done);
+    const finish = (): void | Promise<void> => this.finish?.();
+    runStep(() => (this.open ? this.setUp().then(finish) : finish()), done);
   }
 
   /** @internal */

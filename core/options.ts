@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { MillraceError } from './errors.js';
 import { quote } from './redact.js';
 
@@ -10,7 +11,7 @@ export function invalidOption(name: string, expected: string, value: unknown): M
       ? quote(value)
       : typeof value === 'object' || typeof value === 'function'
         ? `a value of type ${value === null ? 'null' : typeof value}`
-        : String(value);
+        : inspect(value);
   return new MillraceError('INVALID_OPTION', `Option "${name}" must be ${expected}, not ${found}.`);
 }
 

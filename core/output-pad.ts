@@ -24,6 +24,10 @@ export interface OutputOptions extends PadOptions {
   readonly overflow?: 'block' | 'drop' | undefined;
 }
 
+function isInit(chunk: unknown): boolean {
+  return (chunk as Partial<Mp4ChunkInfo> | undefined)?.kind === 'init';
+}
+
 /** A further readable side of an element, with a queue that is bounded in bytes. */
 export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
   readonly #queue = new Queue<T>();
@@ -32,6 +36,10 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
   #wanted = false;
   #ending = false;
   #dropping = false;
+  /** True until the first entry point, for a branch that has joined late. */
+  #isWaiting = false;
+  /** Room beyond `queueBytes` for what it was given at its start. */
+  #extraBytes = 0;
   #heldInit: T | undefined;
   #failure: Error | undefined;
   #onRoom: (() => void)[] = [];
@@ -46,7 +54,7 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
 
   /** True while the owner has to wait for `room()` before it takes more input. */
   get blocked(): boolean {
-    return !this.#entryPoints && this.#queue.bytes >= this.#queueBytes;
+    return !this.#entryPoints && this.#isFull;
   }
 
   /** Resolves when the pad is no longer `blocked`. */
@@ -54,9 +62,18 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
     if (this.blocked) await new Promise<void>((resolve) => this.#onRoom.push(resolve));
   }
 
-  send(chunk: T): void {
+  /** Gives it chunks from before its time. With `waits`, more come only from an entry point on. */
+  preload(chunks: readonly T[], waits: boolean): void {
+    for (const chunk of chunks) this.#queue.push(chunk);
+    this.#extraBytes = this.#queue.bytes;
+    this.#isWaiting = waits;
+  }
+
+  send(chunk: T, isEntryPoint = this.#entryPoints?.test(chunk) ?? true): void {
     if (this.#ending || this.destroyed) return;
-    if (this.#entryPoints) this.#sendOrDrop(chunk, this.#entryPoints.test(chunk));
+    if (this.#isWaiting && !isEntryPoint && !isInit(chunk)) return;
+    this.#isWaiting &&= !isEntryPoint;
+    if (this.#entryPoints) this.#sendOrDrop(chunk, isEntryPoint);
     else this.#enqueue(chunk);
   }
 
@@ -84,6 +101,7 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
       this.#deliver(chunk);
       if (isLast) this.#end();
     }
+    this.#extraBytes = Math.min(this.#extraBytes, this.#queue.bytes);
     if (this.#onRoom.length > 0 && !this.blocked) this.#announceRoom();
   }
 
@@ -91,6 +109,10 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
     this.#queue.clear();
     this.#announceRoom();
     done(error);
+  }
+
+  get #isFull(): boolean {
+    return this.#queue.bytes >= this.#queueBytes + this.#extraBytes;
   }
 
   #end(): void {
@@ -101,7 +123,7 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
   }
 
   #sendOrDrop(chunk: T, isEntryPoint: boolean): void {
-    if (!this.#dropping && this.#queue.bytes >= this.#queueBytes) {
+    if (!this.#dropping && this.#isFull) {
       this.#dropping = true;
       this.warn(
         'OUTPUT_OVERFLOW',
@@ -111,7 +133,7 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
     }
     if (!this.#dropping) {
       this.#enqueue(chunk);
-    } else if ((chunk as Partial<Mp4ChunkInfo>).kind === 'init') {
+    } else if (isInit(chunk)) {
       // The fragments after it cannot be read without it.
       this.#heldInit = chunk;
     } else if (isEntryPoint && this.#queue.bytes <= this.#queueBytes / 2) {

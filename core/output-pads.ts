@@ -24,8 +24,9 @@ export class OutputPads<T> implements Iterable<OutputPad<T>> {
     return this.#pads.values();
   }
 
-  add(options: OutputOptions = {}): OutputPad<T> {
+  add(options: OutputOptions = {}, prepare?: (pad: OutputPad<T>) => void): OutputPad<T> {
     const pad = new OutputPad<T>(options);
+    prepare?.(pad);
     placePad(this.#owner, pad, 'output', options.id);
     this.#pads = [...this.#pads, pad];
     pad.once('close', () => (this.#pads = this.#pads.filter((other) => other !== pad)));

@@ -5,7 +5,7 @@ import { MillraceError, type Warning } from './errors.js';
 import { parentOf, place } from './placement.js';
 import { quote } from './redact.js';
 
-/** A pad that was made on request, as events name it. */
+/** A side of an element, as events name it. */
 export interface Pad {
   readonly id: string;
   readonly direction: 'input' | 'output';
@@ -40,6 +40,10 @@ export function placePad(
     // A bin may have taken the pad over as its own.
     if (parentOf(stream) === owner) events.emit('warning', warning);
   });
+  stream.on('stream-start', (own: Pad) => {
+    if (own.stream === stream && own.direction === direction) events.emit('stream-start', pad);
+  });
+  stream.once(direction === 'input' ? 'finish' : 'end', () => events.emit('stream-end', pad));
   stream.once('close', () => {
     if (pads.open.get(id) === pad) pads.open.delete(id);
     events.emit('pad-removed', pad);

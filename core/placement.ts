@@ -15,6 +15,10 @@ export function parentOf(node: object): object | undefined {
   return placements.get(node)?.parent;
 }
 
+export function nameOf(node: object): string | undefined {
+  return placements.get(node)?.name;
+}
+
 /** The names from the outermost bin down. What has no parent goes by its class. */
 export function pathOf(node: object): string {
   const placement = placements.get(node);

@@ -3,8 +3,15 @@ import { runRelease, runStep, type Done } from './step.js';
 
 /** The base of an element that only takes chunks: a `Writable`. */
 export abstract class Sink<In, Events = ElementEvents> extends WritableElement<In, Events> {
+  #setUp: Promise<void> | undefined;
+
   constructor(options: ElementSetup = {}) {
     super(options);
+  }
+
+  /** Resolves once it is ready. It begins to get ready by itself. */
+  setUp(): Promise<void> {
+    return (this.#setUp ??= Promise.resolve().then(() => this.open?.()));
   }
 
   /** Gets ready. No chunk is given to it before this is done. */
@@ -21,7 +28,7 @@ export abstract class Sink<In, Events = ElementEvents> extends WritableElement<I
 
   /** @internal */
   override _construct(done: Done): void {
-    runStep(() => this.open?.(), done);
+    runStep(() => this.open && this.setUp(), done);
   }
 
   /** @internal */

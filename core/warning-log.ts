@@ -11,11 +11,16 @@ export class WarningLog {
     return Object.fromEntries([...this.#entries].map(([code, { count }]) => [code, count]));
   }
 
-  /** Returns the warning if it is to be emitted. */
-  record(code: string, message: string, path: string, nowMs: number): Warning | undefined {
+  tally(code: string): { count: number; emittedAtMs: number } {
     const entry = this.#entries.get(code) ?? { count: 0, emittedAtMs: -Infinity };
     this.#entries.set(code, entry);
     entry.count++;
+    return entry;
+  }
+
+  /** Returns the warning if it is to be emitted. */
+  record(code: string, message: string, path: string, nowMs: number): Warning | undefined {
+    const entry = this.tally(code);
     if (nowMs - entry.emittedAtMs < REPEAT_AFTER_MS) return undefined;
     entry.emittedAtMs = nowMs;
     return { code, message: redact(message), path, count: entry.count };

@@ -1,15 +1,7 @@
-export type {
-  CameraConnection,
-  CameraLogin,
-  CameraPacketPosition,
-  CameraPosition,
-  CameraResponse,
-  CameraScript,
-  CameraTrack,
-  HookResult,
-} from './camera-script.js';
-export {
-  ScriptedCamera,
-  type ScriptedCameraEvents,
-  type ScriptedCameraOptions,
-} from './scripted-camera.js';
+// `millrace/testing`: for tests of your own elements, with no hardware.
+export { ArraySource } from './array-source.js';
+export type { CameraConnection, CameraScript, CameraTrack } from './camera-script.js';
+export { CollectingSink } from './collecting-sink.js';
+export { ManualClock } from './manual-clock.js';
+export { sampleClip } from './sample-clip.js';
+export { ScriptedCamera, type ScriptedCameraOptions } from './scripted-camera.js';

@@ -1,5 +1,6 @@
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
+import { Readable } from 'node:stream';
 import { missingMessage, missingPrograms } from '../../scripts/programs.js';
 
 const DEFAULT_TIMEOUT_MS = 60_000;
@@ -34,7 +35,7 @@ export interface RunOptions {
   /** Added to this process's environment; `undefined` removes a variable. */
   readonly env?: NodeJS.ProcessEnv;
   /** All of its standard input. Default: none. */
-  readonly input?: Buffer | string;
+  readonly input?: Buffer | string | Readable;
   /** It is killed after this long, and `exited` rejects. Default: one minute. */
   readonly timeoutMs?: number;
 }
@@ -87,7 +88,9 @@ export class RunningProgram implements AsyncDisposable {
       });
     }
     // A program may exit without reading its input; its status tells the rest.
-    this.#child.stdin.on('error', () => undefined).end(input);
+    const stdin = this.#child.stdin.on('error', () => undefined);
+    if (input instanceof Readable) input.pipe(stdin);
+    else stdin.end(input);
     this.exited = this.#awaitExit(timeoutMs);
     this.exited.catch(() => undefined);
   }

@@ -1,0 +1,36 @@
+import { decodeTimeMs, type Frame } from '../core/chunks.js';
+import type { ElementOptions } from '../core/element.js';
+import { Filter } from '../core/filter.js';
+import { SyncStart } from '../core/sync-start.js';
+
+/** A longer wait is a jump in time, and Node's timers could not hold it. */
+const MAX_WAIT_MS = 2 ** 31 - 1;
+
+/** Options of `Pacer`. */
+export interface PacerOptions extends ElementOptions {
+  /** Shared by pacers whose sinks are to start together. Default: it starts at its first frame. */
+  readonly sync?: SyncStart | undefined;
+}
+
+/** Releases frames in real time, by their DTS. Frames that are late pass at once. */
+export class Pacer extends Filter<Frame, Frame> {
+  readonly #sync: SyncStart;
+
+  constructor({ sync = new SyncStart(), ...options }: PacerOptions = {}) {
+    super({ ...options, accepts: { kinds: ['frame'] } });
+    this.#sync = sync;
+    sync.join(this);
+  }
+
+  protected override async process(frame: Frame): Promise<void> {
+    const timeMs = decodeTimeMs(frame);
+    if (this.#sync.zeroMs === undefined) await this.#sync.ready(this, timeMs);
+    const waitMs = Math.min((this.#sync.zeroMs ?? 0) + timeMs - this.clock.now(), MAX_WAIT_MS);
+    if (waitMs > 0) await new Promise<void>((resolve) => this.after(waitMs, resolve));
+    this.push(frame);
+  }
+
+  protected override release(): void {
+    this.#sync.leave(this);
+  }
+}
