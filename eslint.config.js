@@ -5,7 +5,10 @@ import typescript from 'typescript-eslint';
 import { importDirection } from './scripts/import-direction.js';
 
 const UNTYPED = ['test/**/*.ts', 'bench/**/*.ts'];
-const unusedVariables = ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }];
+const unusedVariables = [
+  'error',
+  { argsIgnorePattern: '^_', varsIgnorePattern: '^_', ignoreRestSiblings: true },
+];
 const message = 'protocols/ is given bytes and the time: no stream, socket, file, timer or clock.';
 
 export default defineConfig(

@@ -82,6 +82,7 @@ export { AacDepayloader } from './elements/aac-depayloader.js';
 export { AacPayloader } from './elements/aac-payloader.js';
 export { Depayloader, type DepayloaderOptions } from './elements/depayloader.js';
 export { Fmp4Muxer, type Fmp4MuxerOptions } from './elements/fmp4-muxer.js';
+export { FrameSourceBin } from './elements/frame-source-bin.js';
 export { Funnel } from './elements/funnel.js';
 export { H264Depayloader } from './elements/h264-depayloader.js';
 export { H264Parser } from './elements/h264-parser.js';
@@ -99,7 +100,7 @@ export { Parser, type ParserOptions } from './elements/parser.js';
 export { Payloader, type PayloaderOptions } from './elements/payloader.js';
 export { SideProcess, type SideProcessOptions } from './elements/process/side-process.js';
 export { RtpDemuxer, type RtpDemuxerOptions } from './elements/rtp-demuxer.js';
-export { SourceBin, type Source } from './elements/source-bin.js';
+export type { Source } from './elements/source-bin.js';
 export {
   TcpInterleavedSource,
   type TcpInterleavedSourceOptions,
@@ -113,10 +114,19 @@ export { createHlsHandler, type HlsHandlerOptions } from './net/hls-handler.js';
 export { RtspClient } from './net/rtsp-client/client.js';
 export type { Dialler } from './net/rtsp-client/dial.js';
 export type { RtspClientOptions } from './net/rtsp-client/options.js';
-export { RtspServer, type RtspServerOptions } from './net/rtsp-server/server.js';
+export type { RtspAccess, RtspServerOptions } from './net/rtsp-server/options.js';
+export { RtspServer } from './net/rtsp-server/server.js';
+export { RtmpServer, type RtmpServerOptions } from './net/rtmp-server/server.js';
+export { RtmpSourceBin } from './net/rtmp-server/source-bin.js';
 
 // Bins and pipelines
 export { HlsSinkBin, type HlsSinkBinOptions } from './bins/hls-sink-bin.js';
+export { Mp4SourceBin, type Mp4SourceBinOptions } from './bins/mp4-source-bin.js';
+export { RtspSinkBin, type RtspSinkBinOptions } from './bins/rtsp-sink/rtsp-sink-bin.js';
 export type { RtspSourceBinOptions } from './bins/rtsp-source/options.js';
 export { RtspSourceBin } from './bins/rtsp-source/rtsp-source-bin.js';
 export { HlsPipeline, type HlsPipelineOptions } from './pipelines/hls-pipeline.js';
+export { RecordPipeline, type RecordPipelineOptions } from './pipelines/record-pipeline.js';
+export { Gateway } from './pipelines/gateway/gateway.js';
+export type { GatewayAccess, GatewayOptions, StreamOptions } from './pipelines/gateway/options.js';
+export type { StreamStatus } from './pipelines/gateway/status.js';

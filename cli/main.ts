@@ -5,6 +5,7 @@ import { toMillraceError } from '../core/errors.js';
 import { addDemoCommand } from './commands/demo.js';
 import { addHlsCommand } from './commands/hls.js';
 import { addProbeCommand } from './commands/probe.js';
+import { addPublishCommand } from './commands/publish.js';
 import { printError, printable } from './terminal.js';
 import { enableTrace } from './trace.js';
 
@@ -27,6 +28,7 @@ const program = new Command('millrace')
 addDemoCommand(program);
 addProbeCommand(program);
 addHlsCommand(program);
+addPublishCommand(program);
 
 // A reader that has gone, as `head` does, is no reason to stop a recording.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);

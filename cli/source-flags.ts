@@ -3,6 +3,8 @@ import type { RtspSourceBinOptions } from '../bins/rtsp-source/options.js';
 import type { SourcePipelineOptions } from '../pipelines/source-pipeline.js';
 import { fileText, seconds } from './flag-values.js';
 
+export const INPUT = 'an rtsp:// or rtsps:// URL, or an MP4 file';
+
 /** The flags of every command that reads a camera. Times are in milliseconds. */
 export interface SourceFlags {
   readonly transport?: 'tcp' | 'udp' | 'auto';

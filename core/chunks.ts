@@ -46,6 +46,8 @@ export interface Frame<F extends Format = Format> extends Timed<F> {
   readonly data: Buffer;
   /** When to decode it, in the ticks of `pts`. */
   readonly dts: number;
+  /** How many ticks it lasts, if its source says so. */
+  readonly duration?: number | undefined;
   /** True where decoding can start. */
   readonly keyframe: boolean;
 }

@@ -15,6 +15,8 @@ export interface VideoFormat extends MediaFormat {
   readonly type: 'video';
   readonly width?: number;
   readonly height?: number;
+  /** How far a player is to turn the picture, in degrees clockwise: 90, 180 or 270. */
+  readonly rotation?: number;
   /** The NAL units that a decoder needs first (VPS, SPS, PPS), with no length or start code. */
   readonly parameterSets?: readonly Buffer[];
   /** How NAL units are set apart in `data`. Default: `length-prefixed`, by four bytes. */

@@ -15,6 +15,8 @@ export interface Track {
 
 /** What every source of tracks offers, whatever its protocol. */
 export interface MediaSource<T extends Track = Track> {
+  /** True for a publisher, who sends whether or not anybody reads, and so is started at once. */
+  readonly isPushed?: boolean;
   /** Learns the tracks. No media flows yet. Every call gives the same answer. */
   setUp(): Promise<readonly T[]>;
   /** Sets up if need be, and resolves once media has been asked for. */

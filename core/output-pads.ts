@@ -4,16 +4,15 @@ import { placePad } from './pads.js';
 
 /** The output pads that an element has made on request, and their share in its life. */
 export class OutputPads<T> implements Iterable<OutputPad<T>> {
-  readonly #owner: Element;
+  readonly #owner: Element | undefined;
   // Replaced, never changed, so that a pad may be added or closed while a chunk is handed round.
   #pads: readonly OutputPad<T>[] = [];
   #finished = false;
 
-  constructor(owner: Element & NodeJS.EventEmitter) {
+  /** With no owner, the caller places the pads, and calls `abort` if it fails. */
+  constructor(owner?: Element & NodeJS.EventEmitter) {
     this.#owner = owner;
-    owner.once('close', () => {
-      if (!this.#finished) this.#destroy((owner as { errored?: Error | null }).errored);
-    });
+    owner?.once('close', () => this.abort((owner as { errored?: Error | null }).errored));
   }
 
   get size(): number {
@@ -27,7 +26,7 @@ export class OutputPads<T> implements Iterable<OutputPad<T>> {
   add(options: OutputOptions = {}, prepare?: (pad: OutputPad<T>) => void): OutputPad<T> {
     const pad = new OutputPad<T>(options);
     prepare?.(pad);
-    placePad(this.#owner, pad, 'output', options.id);
+    if (this.#owner) placePad(this.#owner, pad, 'output', options.id);
     this.#pads = [...this.#pads, pad];
     pad.once('close', () => (this.#pads = this.#pads.filter((other) => other !== pad)));
     if (this.#finished) pad.finish();
@@ -46,7 +45,9 @@ export class OutputPads<T> implements Iterable<OutputPad<T>> {
     for (const pad of this.#pads) pad.finish();
   }
 
-  #destroy(error: Error | null | undefined): void {
+  /** Destroys the pads, unless they have been finished. */
+  abort(error: Error | null | undefined): void {
+    if (this.#finished) return;
     this.#finished = true;
     for (const pad of this.#pads) pad.destroy(error ?? undefined);
   }

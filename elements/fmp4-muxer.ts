@@ -16,6 +16,8 @@ export interface Fmp4MuxerOptions extends MergerOptions {
    * marked as a discontinuity. Default: 60,000.
    */
   readonly maxFrameDurationMs?: number | undefined;
+  /** Cuts all of a gap after a loss out, as suits a live view. Default: false, which keeps real time. */
+  readonly closeGaps?: boolean | undefined;
 }
 
 /** True if the codec table knows how to store a codec in MP4. */
@@ -48,6 +50,7 @@ export class Fmp4Muxer extends Merger<Mp4Chunk> {
     this.#fragmenter = new Fragmenter({
       fragmentDurationMs: durationOption('fragmentDurationMs', fragmentDurationMs, 0),
       maxFrameDurationMs: Math.min(durationOption('maxFrameDurationMs', maxFrameDurationMs), 36e5),
+      closeGaps: options.closeGaps ?? false,
       emit: (chunk) => this.push(chunk),
       drop: (frames) => this.count('dropped', frames),
     });

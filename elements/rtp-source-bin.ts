@@ -1,6 +1,6 @@
 import { finished } from 'node:stream/promises';
 import type { ChannelPacket, Frame, RtpPacket } from '../core/chunks.js';
-import type { ElementOptions, Input, Output } from '../core/element.js';
+import type { ElementOptions, Output } from '../core/element.js';
 import { MillraceError } from '../core/errors.js';
 import type { OutputOptions } from '../core/output-pad.js';
 import { frameLimits, type FrameLimitOptions } from '../protocols/codecs/frame-limits.js';
@@ -13,6 +13,7 @@ import { JitterBuffer, reorderWindow, type JitterBufferOptions } from './jitter-
 import { Parser } from './parser.js';
 import { RtpDemuxer } from './rtp-demuxer.js';
 import { SourceBin, type SourceEvents } from './source-bin.js';
+import { Tee } from './tee.js';
 import { TrackTee } from './track-tee.js';
 
 /** Options of any source whose tracks come as RTP. */
@@ -56,10 +57,11 @@ export abstract class RtpSourceBin<Events = RtpSourceEvents> extends SourceBin<
   readonly #window: JitterBufferOptions;
   readonly #limits: FrameLimitOptions;
   #tees = new Map<RtspTrack, TrackTee>();
+  readonly #frameTees = new WeakMap<RtspTrack, Tee<Frame>>();
   #previous: RtpDemuxer | undefined;
 
   constructor(options: RtpSourceOptions) {
-    super(options);
+    super({ signal: options.signal, clock: options.clock });
     this.#strict = options.strict;
     this.#window = reorderWindow(options);
     this.#limits = { maxFrameBytes: options.maxFrameBytes, maxNalUnits: options.maxNalUnits };
@@ -71,16 +73,20 @@ export abstract class RtpSourceBin<Events = RtpSourceEvents> extends SourceBin<
     return this.expose(this.#teeOf(track).output({ ...options, id: undefined }), options.id);
   }
 
-  protected override linkFrames(track: RtspTrack): (input: Input<Frame>) => void {
-    const needsParser = requireCodec(track.codec).createParser !== undefined;
+  override frames(track: RtspTrack, options: OutputOptions = {}): Output<Frame> {
     const name = this.nameOf(track);
-    return (input) => {
+    let tee = this.#frameTees.get(track);
+    if (!tee) {
+      const needsParser = requireCodec(track.codec).createParser !== undefined;
+      tee = this.add(`${name}-frames`, new Tee<Frame>()).resume();
+      this.#frameTees.set(track, tee);
       const depayloader = this.add(`${name}-depayloader`, new Depayloader(this.#limits));
       const frames = this.link(this.#teeOf(track).output()).to(depayloader);
       (needsParser ? frames.to(this.add(`${name}-parser`, new Parser(this.#limits))) : frames).to(
-        input,
+        tee,
       );
-    };
+    }
+    return this.expose(tee.output({ ...options, id: undefined }), options.id);
   }
 
   /** @internal Ends the outputs of the tracks so far, and announces these. */

@@ -1,12 +1,11 @@
 import type { Duplex } from 'node:stream';
-import type { BinEvents } from '../core/bin-options.js';
+import type { BinEvents, BinOptions } from '../core/bin-options.js';
 import { Bin } from '../core/bin.js';
 import type { Frame } from '../core/chunks.js';
-import type { ElementOptions, Input, Output } from '../core/element.js';
+import type { Output } from '../core/element.js';
 import { MillraceError } from '../core/errors.js';
 import type { MediaSource, Track } from '../core/media-source.js';
 import type { OutputOptions } from '../core/output-pad.js';
-import { Tee } from './tee.js';
 
 /** Events of any source. */
 export interface SourceEvents<T extends Track = Track> extends BinEvents {
@@ -22,12 +21,11 @@ export abstract class SourceBin<T extends Track = Track, Events = SourceEvents<T
 > {
   #tracks: readonly T[] = [];
   readonly #names = new Map<T, string>();
-  readonly #frameTees = new Map<T, Tee<Frame>>();
   readonly #outputs = new Set<object>();
   #announced = 0;
 
-  constructor({ signal, clock }: ElementOptions = {}) {
-    super({ signal, clock });
+  constructor({ signal, clock, keepOpen }: BinOptions = {}) {
+    super({ signal, clock, keepOpen });
     // Its failure reaches the user through its outputs and promises, which may be all they watch.
     this.on('error', () => undefined);
   }
@@ -47,27 +45,11 @@ export abstract class SourceBin<T extends Track = Track, Events = SourceEvents<T
   }
 
   /** A stream of one track's frames. Video starts at a key frame. */
-  frames(track: T, options: OutputOptions = {}): Output<Frame> {
-    const name = this.nameOf(track);
-    let tee = this.#frameTees.get(track);
-    if (!tee) {
-      const link = this.linkFrames(track);
-      tee = this.add(`${name}-frames`, new Tee<Frame>()).resume();
-      this.#frameTees.set(track, tee);
-      link(tee);
-    }
-    return this.expose(tee.output({ ...options, id: undefined }), options.id);
-  }
-
-  /**
-   * Called when the frames of a track are first asked for. It throws if there can be none, and
-   * otherwise returns a function that feeds them to an input.
-   */
-  protected abstract linkFrames(track: T): (input: Input<Frame>) => void;
+  abstract frames(track: T, options?: OutputOptions): Output<Frame>;
 
   /** Replaces the tracks, and emits `set-up-tracks`. The subclass ends what fed the old ones. */
   protected announce(tracks: readonly T[], prepare?: () => void): void {
-    for (const known of [this.#names, this.#frameTees, this.#outputs]) known.clear();
+    for (const known of [this.#names, this.#outputs]) known.clear();
     for (const track of tracks) this.#names.set(track, `${track.type}-${this.#announced++}`);
     this.#tracks = tracks;
     prepare?.();

@@ -1,5 +1,6 @@
 import { HlsSinkBin, type HlsSinkBinEvents } from '../bins/hls-sink-bin.js';
 import type { HlsSinkOptions } from '../elements/hls-sink.js';
+import { isPath } from './open-source.js';
 import { SourcePipeline, type SourcePipelineOptions } from './source-pipeline.js';
 
 /** Options of `HlsPipeline`. */
@@ -8,10 +9,13 @@ export interface HlsPipelineOptions extends SourcePipelineOptions, Omit<HlsSinkO
 /** Takes a source's video and audio to HLS, until the source ends or the pipeline is stopped. */
 export class HlsPipeline extends SourcePipeline<HlsSinkBinEvents> {
   constructor(options: HlsPipelineOptions) {
+    // A sliding window would delete most of a file that is read at full speed.
+    const isFinite = isPath(options.source) && !options.realTime && !options.loop;
+    const { mode = isFinite && options.windowMs === undefined ? 'vod' : 'live' } = options;
     let sink!: HlsSinkBin;
     super(
       options,
-      () => (sink = new HlsSinkBin({ ...options, signal: undefined, keepOpen: true })),
+      () => (sink = new HlsSinkBin({ ...options, mode, signal: undefined, keepOpen: true })),
     );
     sink.on('segment', (...values) => this.emit('segment', ...values));
   }

@@ -1,17 +1,28 @@
+import { Mp4SourceBin, type Mp4SourceBinOptions } from '../bins/mp4-source-bin.js';
 import type { RtspSourceBinOptions } from '../bins/rtsp-source/options.js';
 import { RtspSourceBin } from '../bins/rtsp-source/rtsp-source-bin.js';
 import { invalidOption } from '../core/options.js';
 import { SourceBin, type Source } from '../elements/source-bin.js';
 
 /** Where a ready-made pipeline gets its media. `onConnectionClosed` is `reconnect` by default. */
-export interface SourceOptions extends Omit<RtspSourceBinOptions, 'url' | 'signal'> {
-  /** An `rtsp://` or `rtsps://` URL, or any source, which the pipeline then owns. */
+export interface SourceOptions
+  extends
+    Omit<RtspSourceBinOptions, 'url' | 'signal'>,
+    Omit<Mp4SourceBinOptions, 'path' | 'signal'> {
+  /** An `rtsp://` or `rtsps://` URL, the path of an MP4 file, or any source, which the pipeline then owns. */
   readonly source: string | Source;
+}
+
+/** A URL with its scheme forgotten is no path either: it would be printed with its password. */
+export function isPath(source: unknown): boolean {
+  return typeof source === 'string' && !/^\s*(?:[a-z][\w+.-]+:\/|[^/\\]*:[^/\\].*@)/i.test(source);
 }
 
 export function openSource({ source, ...options }: SourceOptions): Source {
   if (source instanceof SourceBin) return source;
-  if (typeof source !== 'string') throw invalidOption('source', 'a URL or a source', source);
+  if (typeof source !== 'string' || !source)
+    throw invalidOption('source', 'a URL, a path or a source', source);
+  if (isPath(source)) return new Mp4SourceBin({ ...options, path: source, signal: undefined });
   const { onConnectionClosed = 'reconnect' } = options;
   return new RtspSourceBin({ ...options, url: source, onConnectionClosed, signal: undefined });
 }

@@ -14,7 +14,7 @@ import { openSource, type SourceOptions } from './open-source.js';
 /** Live media is this much behind the clock at most, so the clock ends a run this much later. */
 const DURATION_SLACK_MS = 1000;
 
-/** Options of any ready-made pipeline. Those of `RtspSourceBin` apply to a `source` that is a URL. */
+/** Options of any ready-made pipeline. Those of `RtspSourceBin` and `Mp4SourceBin` apply to a URL or a path. */
 export interface SourcePipelineOptions extends SourceOptions, Omit<PipelineOptions, 'keepOpen'> {
   /** Stops after this much media, or as much time without it. Default: never. */
   readonly durationMs?: number | undefined;
@@ -31,6 +31,7 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
   readonly #durationMs: number | undefined;
   readonly #patienceMs: number;
   #limits = 0;
+  #linked: readonly Track[] | undefined;
   #firstMs: number | undefined;
   #cancelClock: (() => void) | undefined;
   #hasRunOut = false;
@@ -59,8 +60,15 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
     if (this.source.tracks.length > 0) this.#link(this.source.tracks);
   }
 
+  /** @internal The tracks to link. Throws if there is none. */
+  protected choose(tracks: readonly Track[]): Track[] {
+    return mp4Tracks(tracks, (code, message) => this.warn(code, message));
+  }
+
   #link(tracks: readonly Track[]): void {
-    for (const track of mp4Tracks(tracks, (code, message) => this.warn(code, message))) {
+    if (tracks === this.#linked) return;
+    this.#linked = tracks;
+    for (const track of this.choose(tracks)) {
       const frames = this.#limit(this.source.frames(track), track);
       this.link(frames).to(this.#sink.input({ format: track.format }));
     }

@@ -53,8 +53,7 @@ function sources() {
 function assets() {
   const own = [
     ...filesIn(join(ROOT, 'cli/web')),
-    join(ROOT, 'samples/clip/clip.h264'),
-    join(ROOT, 'samples/clip/clip.aac'),
+    ...['h264', 'aac', 'mp4'].map((type) => join(ROOT, `samples/clip/clip.${type}`)),
   ];
   return [
     ...own.map((path) => [path, join(DIST, relative(ROOT, path))]),

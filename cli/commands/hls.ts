@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import { seconds } from '../flag-values.js';
-import { addSourceFlags, sourceOptions, type SourceFlags } from '../source-flags.js';
+import { addSourceFlags, INPUT, sourceOptions, type SourceFlags } from '../source-flags.js';
 import { stopSignal } from '../stop-signal.js';
 import { printResult, printWarning } from '../terminal.js';
 import { traceRtsp } from '../trace.js';
@@ -19,7 +19,7 @@ async function run(input: string, flags: HlsFlags): Promise<void> {
   const pipeline = new HlsPipeline({
     ...sourceOptions(input, flags),
     directory: flags.out,
-    mode: flags.vod ? 'vod' : 'live',
+    mode: flags.vod ? 'vod' : undefined,
     segmentDurationMs: flags.segmentDuration,
     windowMs: flags.window,
     signal,
@@ -34,7 +34,7 @@ export function addHlsCommand(program: Command): void {
   const command = program
     .command('hls')
     .description("write a camera's video and audio as HLS")
-    .argument('<input>', 'an rtsp:// or rtsps:// URL')
+    .argument('<input>', INPUT)
     .requiredOption('--out <folder>', 'where index.m3u8 and the segments go')
     .option('--vod', 'keep every segment')
     .option('--segment-duration <seconds>', 'the length of a segment (default: 2)', seconds)

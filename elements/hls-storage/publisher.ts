@@ -3,14 +3,11 @@ import type { Mp4Chunk } from '../../core/chunks.js';
 import type { Warn } from '../../core/errors.js';
 import type { Mp4Format } from '../../core/format.js';
 import { serializeMediaPlaylist, type Segment } from '../../protocols/hls/media-playlist.js';
-import { serializeMultivariantPlaylist } from '../../protocols/hls/multivariant-playlist.js';
+import { MultivariantPlaylist } from '../../protocols/hls/multivariant-playlist.js';
 import { INDEX, initName, MEDIA_PLAYLIST, segmentName } from '../../protocols/hls/names.js';
 import type { SegmentWindow } from '../../protocols/hls/segment-window.js';
 import { outputError } from '../file-error.js';
 import type { HlsStorage } from './storage.js';
-
-/** BANDWIDTH is stated this much above the peak, so that the index is seldom rewritten. */
-const BANDWIDTH_HEADROOM = 1.2;
 
 /** Puts segments and playlists into a storage, in an order that no player can trip over. */
 export class Publisher {
@@ -19,8 +16,7 @@ export class Publisher {
   readonly #warn: Warn;
   readonly #run = randomBytes(4).toString('hex');
   #init: { readonly format: Mp4Format; readonly name: string } | undefined;
-  #bandwidth = 0;
-  #index: string | undefined;
+  readonly #index = new MultivariantPlaylist();
   #writtenIndex: string | undefined;
   #expired: string[] = [];
 
@@ -51,17 +47,15 @@ export class Publisher {
   async store(segment: Segment, fragments: readonly Mp4Chunk[]): Promise<void> {
     await this.#write(segment.name, fragments);
     this.#expired.push(...this.window.add(segment));
-    const bits = 8 * fragments.reduce((sum, { length }) => sum + length, 0);
-    // The peak is taken over half a target duration at least (RFC 8216, 4.1).
-    const rate = bits / Math.max(segment.durationMs / 1000, this.window.targetSeconds / 2);
-    if (rate > this.#bandwidth) this.#bandwidth = rate * BANDWIDTH_HEADROOM;
-    if (this.#init) this.#index = serializeMultivariantPlaylist(this.#init.format, this.#bandwidth);
+    const bytes = fragments.reduce((sum, { length }) => sum + length, 0);
+    if (this.#init)
+      this.#index.note(this.#init.format, bytes, segment.durationMs, this.window.targetSeconds);
   }
 
   /** Writes the playlists, and then deletes what has expired. */
   async list(): Promise<void> {
     await this.#write(MEDIA_PLAYLIST, [Buffer.from(serializeMediaPlaylist(this.window))]);
-    const index = this.#index;
+    const index = this.#index.text;
     if (index && index !== this.#writtenIndex) await this.#write(INDEX, [Buffer.from(index)]);
     this.#writtenIndex = index;
     for (const name of this.#expired.splice(0)) {

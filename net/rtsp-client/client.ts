@@ -20,12 +20,12 @@ import { parseSdp, type SessionDescription } from '../../protocols/sdp/parse.js'
 import type { RtspTrack } from '../../protocols/sdp/track.js';
 import type { PortRange } from '../udp-pair.js';
 import { KeepAlive } from './keep-alive.js';
-import { MediaChannels, type TrackActivity } from './media-channels.js';
+import { FIRST_UDP_CHANNEL, MediaChannels, type TrackActivity } from '../media-channels.js';
 import { clientSettings, type ClientSettings, type RtspClientOptions } from './options.js';
 import { isSuccess, refusal } from './refusal.js';
 import { Requester, type RtspRequestOptions } from './requester.js';
 import { offerTcp, offerUdp } from './transport-offer.js';
-import { withoutSecrets } from './without-secrets.js';
+import { withoutSecrets } from '../without-secrets.js';
 
 const TEARDOWN_MS = 1000;
 const QUEUE_BYTES = 1024 * 1024;
@@ -160,8 +160,13 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
     const requester = this.#requester;
     const offer =
       choiceOption('transport', transport, ['tcp', 'udp']) === 'tcp'
-        ? offerTcp(requester.url, this.#channels)
-        : await offerUdp(requester.url, this.#channels, await requester.connect(), portRange);
+        ? offerTcp(requester.url, this.#channels.freeChannel(0))
+        : await offerUdp(
+            requester.url,
+            this.#channels.freeChannel(FIRST_UDP_CHANNEL),
+            await requester.connect(),
+            portRange,
+          );
     try {
       const url = this.#trackUrls.get(track) ?? track.controlUrl;
       const headers = new RtspHeaders(options.headers);

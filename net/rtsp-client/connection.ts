@@ -97,6 +97,28 @@ export class Connection {
     this.#socket.write(serializeRtspMessage(message));
   }
 
+  /** Sends media, however far behind the peer is. */
+  write(bytes: Buffer): void {
+    if (this.#socket.writable) this.#socket.write(bytes);
+  }
+
+  /** True while the peer has not taken what was written. */
+  get isBehind(): boolean {
+    return this.#socket.writableNeedDrain;
+  }
+
+  /** A promise for when it is no longer behind, or nothing if it is not. */
+  drained(): Promise<void> | undefined {
+    if (!this.isBehind) return undefined;
+    return new Promise((resolve) => {
+      const done = (): void => {
+        this.#socket.off('drain', done).off('close', done);
+        resolve();
+      };
+      this.#socket.on('drain', done).on('close', done);
+    });
+  }
+
   /** Halts reading, or goes on with it. */
   holdBack(isHeld: boolean): void {
     this.#readAhead = isHeld ? (this.#readAhead ?? 0) : undefined;

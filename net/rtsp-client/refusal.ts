@@ -26,9 +26,13 @@ export function refusal(url: RtspUrl, method: string, response: RtspResponse): M
   const { status, reason } = response;
   const { code, advice } =
     BY_STATUS[status] ?? ([500, 502, 504].includes(status) ? SERVER_ERROR : OTHER);
+  const isTaken = method === 'ANNOUNCE' && status === 403;
   return new MillraceError(
     code,
-    `${url.toString()} answered ${method} with ${status} ${quote(reason)}. ${advice}`,
+    `${url.toString()} answered ${method} with ${status} ${quote(reason)}. ` +
+      (isTaken
+        ? 'Another publisher may have that path, or this one may not publish there.'
+        : advice),
   );
 }
 

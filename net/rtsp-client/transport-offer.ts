@@ -3,10 +3,7 @@ import type { RtspTransport } from '../../protocols/rtsp/transport.js';
 import type { RtspUrl } from '../../protocols/rtsp/url.js';
 import { bindUdpPair, type PortRange } from '../udp-pair.js';
 import type { Connection } from './connection.js';
-import type { Carriage, MediaChannels } from './media-channels.js';
-
-/** Tracks over UDP get channel numbers that no `$` frame can have. */
-const FIRST_UDP_CHANNEL = 256;
+import type { Carriage } from '../media-channels.js';
 
 /** What a SETUP asks for. */
 export interface TransportOffer {
@@ -27,8 +24,7 @@ function interleaved([channel, rtcpChannel]: [number, number], connection: Conne
   return { channel, rtcpChannel, sendRtcp };
 }
 
-export function offerTcp(url: RtspUrl, channels: MediaChannels): TransportOffer {
-  const first = channels.freeChannel(0);
+export function offerTcp(url: RtspUrl, first: number): TransportOffer {
   const asked: [number, number] = [first, first + 1];
   return {
     transport: { protocol: 'tcp', interleaved: asked },
@@ -49,7 +45,7 @@ export function offerTcp(url: RtspUrl, channels: MediaChannels): TransportOffer 
 
 export async function offerUdp(
   url: RtspUrl,
-  channels: MediaChannels,
+  channel: number,
   { addresses }: Connection,
   portRange: PortRange | undefined,
 ): Promise<TransportOffer> {
@@ -57,7 +53,6 @@ export async function offerUdp(
   if (!addresses) throw refused(url, 'is reached by a dialler that has no UDP. Choose TCP.');
   // Always the peer of the connection, never an address that a reply names.
   const { local: host, remote: remoteAddress } = addresses;
-  const channel = channels.freeChannel(FIRST_UDP_CHANNEL);
   const sockets = await bindUdpPair({ host, remoteAddress, channel, portRange });
   const [rtp, rtcp] = sockets;
   for (const socket of sockets) socket.on('error', () => undefined);

@@ -3,9 +3,11 @@ import type { Output } from '../../core/element.js';
 import { MillraceError, toMillraceError, type Warn } from '../../core/errors.js';
 import type { Format } from '../../core/format.js';
 import type { MediaSource, Track } from '../../core/media-source.js';
+import { fitsRtp } from '../../protocols/codecs/table.js';
 import { RtpPacketizer } from '../../protocols/rtp/packetizer.js';
 import { serializeSdp } from '../../protocols/sdp/serialize.js';
-import { PackedFrame } from './packed-frame.js';
+import { PackedFrame } from '../packed-frame.js';
+import type { SentTrack } from '../track-sender.js';
 import { controlOf } from './paths.js';
 
 const FIRST_PAYLOAD_TYPE = 96;
@@ -17,11 +19,6 @@ export interface Reader {
   end(complete: boolean): void;
 }
 
-export interface BroadcastTrack {
-  readonly packetizer: RtpPacketizer;
-  format: Format;
-}
-
 export interface BroadcastContext {
   readonly cacheBytes: number;
   readonly warn: Warn;
@@ -29,7 +26,7 @@ export interface BroadcastContext {
 
 /** One set of a source's tracks, packetised once and handed to every reader. */
 export class Broadcast {
-  readonly tracks: BroadcastTrack[] = [];
+  readonly tracks: SentTrack[] = [];
   readonly readers = new Set<Reader>();
   /** The time of the latest frame. */
   timeMs = 0;
@@ -45,7 +42,7 @@ export class Broadcast {
   constructor(source: MediaSource, tracks: readonly Track[], context: BroadcastContext) {
     this.#source = source;
     this.#context = context;
-    for (const track of tracks) if (track.format) this.#link(track, track.format);
+    for (const track of tracks) if (track.format && fitsRtp(track)) this.#link(track, track.format);
     this.#leadTrack = this.tracks.findIndex(({ format }) => format.type === 'video');
     if (this.tracks.length === 0) {
       throw new MillraceError('UNSUPPORTED_CODEC', 'The source has no track of a known codec.');

@@ -8,20 +8,22 @@ import {
   type RtspResponse,
 } from '../../protocols/rtsp/message.js';
 import { RtspParser } from '../../protocols/rtsp/parser.js';
-import { Responder, type ServerContext } from './responder.js';
-
-/** How long a client gets to read the last bytes. */
-const LINGER_MS = 1000;
+import { endSocket } from '../end-socket.js';
+import type { Client } from '../media-server.js';
+import type { ServerContext } from './context.js';
+import { Responder } from './responder.js';
 
 /** One client's socket: reads its requests, answers them in order, and holds it to the deadlines. */
-export class Connection {
+export class Connection implements Client {
   readonly #socket: Socket;
   readonly #server: ServerContext;
   readonly #responder: Responder;
-  readonly #parser = new RtspParser({ strict: true, onMessage: (message) => this.#take(message) });
+  readonly #parser: RtspParser;
   #work: Promise<void> = Promise.resolve();
   #waiting = 0;
   #messages = 0;
+  #isHeldBack = false;
+  #cancelLoginDeadline: (() => void) | undefined;
   #heardAtMs: number;
   #cancelRequestDeadline: (() => void) | undefined;
   #cancelExpiry: (() => void) | undefined;
@@ -30,9 +32,16 @@ export class Connection {
     this.#socket = socket;
     this.#server = server;
     this.#heardAtMs = server.clock.now();
+    const onMessage = (message: RtspMessage): void => this.#take(message);
+    this.#parser = new RtspParser({ ...server.limits, strict: true, onMessage });
     this.#responder = new Responder(server, {
       socket,
       onHeard: () => (this.#heardAtMs = server.clock.now()),
+      holdBack: (isHeld) => {
+        this.#isHeldBack = isHeld;
+        if (isHeld) socket.pause();
+        else this.#readOn();
+      },
       hangUp: () => this.close(),
     });
     socket.on('data', (bytes: Buffer) => this.#read(bytes));
@@ -40,6 +49,18 @@ export class Connection {
     socket.on('close', () => this.#release());
     this.#expectRequest();
     this.#expireIfSilent();
+    if (!this.isAnonymous) return;
+    this.#cancelLoginDeadline = server.clock.schedule(server.requestTimeoutMs, () => {
+      if (this.isAnonymous) this.close();
+    });
+  }
+
+  get isAnonymous(): boolean {
+    return this.#responder.gate.isAnonymous;
+  }
+
+  hangUp(isRefused: boolean): void {
+    this.close(isRefused ? 503 : undefined);
   }
 
   /** Hangs up, after a last status if one is given. */
@@ -48,9 +69,7 @@ export class Connection {
     if (!socket.writable) return;
     if (status) this.#write(rtspResponse(status, { headers: { Connection: 'close' } }));
     this.#release();
-    socket.end(() => socket.destroy());
-    const cancel = this.#server.clock.schedule(LINGER_MS, () => socket.destroy());
-    socket.once('close', cancel);
+    endSocket(socket, this.#server.clock);
   }
 
   #read(bytes: Buffer): void {
@@ -72,6 +91,11 @@ export class Connection {
     this.#cancelRequestDeadline?.();
     this.#cancelRequestDeadline = undefined;
     if (message.type === 'request') this.#enqueue(() => this.#answer(message));
+    if (message.type !== 'data') return;
+    // Media that follows RECORD in the same read must not overtake it.
+    const receive = (): void => this.#responder.receive(message.channel, message.data);
+    if (this.#waiting > 0) this.#enqueue(receive);
+    else receive();
   }
 
   // Nothing is read meanwhile, so a client cannot pile up requests or answers.
@@ -80,32 +104,38 @@ export class Connection {
     this.#socket.pause();
     this.#work = this.#work.then(async () => {
       if (this.#socket.writable) await step();
-      if (--this.#waiting === 0) this.#readOn();
+      this.#waiting--;
+      this.#readOn();
     });
   }
 
   // The margin is for a slow reader, whose queue is full of media and whose requests still count.
   #readOn(): void {
     const socket = this.#socket;
+    if (this.#waiting > 0 || this.#isHeldBack) return;
     if (socket.writableNeedDrain && socket.writableLength > 2 * this.#server.queueBytes) {
-      socket.once('drain', () => socket.resume());
+      socket.once('drain', () => this.#readOn());
     } else {
       socket.resume();
     }
   }
 
   async #answer(request: RtspRequest): Promise<void> {
+    this.#server.trace(request);
     const sequence = request.headers.get('CSeq') ?? '';
     if (!/^\d{1,10}$/.test(sequence)) {
       this.close(400);
       return;
     }
     const reply = (answer: number | RtspResponse): void => {
-      const { status, headers, body } = typeof answer === 'number' ? rtspResponse(answer) : answer;
-      this.#write(rtspResponse(status, { headers: [['CSeq', sequence], ...headers], body }));
+      const { status, reason, headers, body } =
+        typeof answer === 'number' ? rtspResponse(answer) : answer;
+      const own = [...headers].filter(([name]) => name.toLowerCase() !== 'cseq');
+      this.#write(rtspResponse(status, { headers: [['CSeq', sequence], ...own], body, reason }));
     };
     try {
       await this.#responder.answer(request, reply);
+      if (this.#responder.gate.isExhausted) this.close();
     } catch (thrown) {
       this.#server.warn('REQUEST_FAILED', toMillraceError(thrown).message);
       reply(500);
@@ -113,6 +143,7 @@ export class Connection {
   }
 
   #write(response: RtspResponse): void {
+    this.#server.trace(response);
     if (this.#socket.writable) this.#socket.write(serializeRtspMessage(response));
   }
 
@@ -123,6 +154,7 @@ export class Connection {
 
   #expireIfSilent(): void {
     const { clock, sessionTimeoutMs } = this.#server;
+    if (this.#isHeldBack) this.#heardAtMs = clock.now();
     const leftMs = this.#heardAtMs + sessionTimeoutMs - clock.now();
     if (leftMs <= 0) this.close();
     else this.#cancelExpiry = clock.schedule(leftMs, () => this.#expireIfSilent());
@@ -131,6 +163,7 @@ export class Connection {
   #release(): void {
     this.#cancelRequestDeadline?.();
     this.#cancelExpiry?.();
+    this.#cancelLoginDeadline?.();
     this.#responder.close();
   }
 }

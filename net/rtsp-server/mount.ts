@@ -2,39 +2,44 @@ import { toMillraceError } from '../../core/errors.js';
 import type { MediaSource, Track } from '../../core/media-source.js';
 import { Broadcast, type BroadcastContext } from './broadcast.js';
 
-/** A source at a path. It is set up when first asked for, and followed when its tracks change. */
-export class Mount {
-  readonly #source: MediaSource;
+/** One source's time at a mount. It is followed when its tracks change. */
+class Airing {
+  readonly source: MediaSource;
   readonly #context: BroadcastContext;
   #broadcast: Broadcast | undefined;
   #setUp: Promise<void> | undefined;
-  #closed = false;
+  #hasFailed = false;
+  #isClosed = false;
 
   constructor(source: MediaSource, context: BroadcastContext) {
-    this.#source = source;
+    this.source = source;
     this.#context = context;
     source.on('set-up-tracks', this.#follow);
   }
 
-  /** Undefined if the source has failed or ended. */
+  get hasEnded(): boolean {
+    return this.#broadcast?.ended ?? this.#hasFailed;
+  }
+
   async open(): Promise<Broadcast | undefined> {
-    await (this.#setUp ??= this.#source.setUp().then((tracks) => {
+    await (this.#setUp ??= this.source.setUp().then((tracks) => {
       if (!this.#broadcast) this.#follow(tracks);
     }, this.#report));
-    return this.#broadcast?.ended ? undefined : this.#broadcast;
+    return this.hasEnded ? undefined : this.#broadcast;
   }
 
   close(): void {
-    this.#closed = true;
-    this.#source.off('set-up-tracks', this.#follow);
+    this.#isClosed = true;
+    this.source.off('set-up-tracks', this.#follow);
     this.#broadcast?.end(true);
   }
 
   readonly #follow = (tracks: readonly Track[]): void => {
-    if (this.#closed) return;
+    if (this.#isClosed) return;
     const previous = this.#broadcast;
     try {
-      this.#broadcast = new Broadcast(this.#source, tracks, this.#context);
+      this.#broadcast = new Broadcast(this.source, tracks, this.#context);
+      if (this.source.isPushed) this.#broadcast.start();
     } catch (thrown) {
       this.#report(thrown);
     }
@@ -42,6 +47,55 @@ export class Mount {
   };
 
   readonly #report = (thrown: unknown): void => {
-    this.#context.warn('SOURCE_FAILED', toMillraceError(thrown).message);
+    this.#hasFailed = true;
+    if (!this.#isClosed) this.#context.warn('SOURCE_FAILED', toMillraceError(thrown).message);
   };
+}
+
+/** What plays at a path: one source, or one that is made for the first reader and stopped after the last. */
+export class Mount {
+  readonly #create: (() => MediaSource) | undefined;
+  readonly #context: BroadcastContext;
+  readonly #holders = new Set<object>();
+  #airing: Airing | undefined;
+
+  constructor(source: MediaSource | (() => MediaSource), context: BroadcastContext) {
+    this.#context = context;
+    if (typeof source === 'function') this.#create = source;
+    else this.#airing = new Airing(source, context);
+    if (this.#airing?.source.isPushed) void this.#airing.open();
+  }
+
+  get readers(): number {
+    return this.#holders.size;
+  }
+
+  get isPushed(): boolean {
+    return !this.#create && this.#airing?.source.isPushed === true;
+  }
+
+  /** True once its one source has ended or failed, so that another may take the path. */
+  get hasEnded(): boolean {
+    return !this.#create && (this.#airing?.hasEnded ?? true);
+  }
+
+  /** Undefined if the source has failed or ended. The holder must `release` it either way. */
+  async open(holder: object): Promise<Broadcast | undefined> {
+    this.#holders.add(holder);
+    if (this.#create && (this.#airing?.hasEnded ?? true)) {
+      this.close();
+      this.#airing = new Airing(this.#create(), this.#context);
+    }
+    return this.#airing?.open();
+  }
+
+  release(holder: object): void {
+    if (this.#holders.delete(holder) && this.#holders.size === 0 && this.#create) this.close();
+  }
+
+  close(): void {
+    this.#airing?.close();
+    if (this.#create) this.#airing?.source.stop().catch(() => undefined);
+    this.#airing = undefined;
+  }
 }

@@ -1,54 +1,36 @@
-import { systemClock, type Clock } from '../../core/clock.js';
-import { durationOption, integerOption, invalidOption } from '../../core/options.js';
+import type { RtspLimits } from '../../protocols/rtsp/limits.js';
+import type { RtspRequest, RtspResponse } from '../../protocols/rtsp/message.js';
+import type { TlsIdentity } from '../listener.js';
+import type { Login } from '../login.js';
+import type { ServerOptions } from '../media-server.js';
+
+/** Who wants to do what, at which path. */
+export interface RtspAccess extends Login {
+  /** Decoded, with one slash before it and none after. */
+  readonly path: string;
+  readonly action: 'read' | 'publish';
+  readonly remoteAddress: string;
+}
+
+/** Answers a request in the server's place, or returns nothing to leave it to the server. */
+export type RtspHandler = (
+  request: RtspRequest,
+  client: { readonly path: string | undefined; readonly remoteAddress: string },
+) => RtspResponse | undefined | Promise<RtspResponse | undefined>;
 
 /** Options of `RtspServer`. */
-export interface RtspServerOptions {
-  /** The local address. Default: `127.0.0.1`. */
-  readonly host?: string | undefined;
-  /** 0 is any free port. Default: 8554. */
-  readonly port?: number | undefined;
-  /** Further connections are answered with 503. Default: 1,024. */
-  readonly maxConnections?: number | undefined;
-  /** How long a client may take to send one request. Default: 10,000. */
-  readonly requestTimeoutMs?: number | undefined;
-  /** How long a client may send neither a request nor RTCP. Default: 60,000. */
-  readonly sessionTimeoutMs?: number | undefined;
+export interface RtspServerOptions extends ServerOptions, RtspLimits {
+  /** Makes it an `rtsps://` server, which refuses UDP. */
+  readonly tls?: TlsIdentity | undefined;
+  /**
+   * Decides on each client, first without a login and then with one. Default: all may read, and on
+   * loopback all may publish.
+   */
+  readonly authorize?: ((access: RtspAccess) => boolean | Promise<boolean>) | undefined;
+  /** The logins that are offered. Default: both. */
+  readonly authSchemes?: readonly ('basic' | 'digest')[] | undefined;
+  /** By method. All but that of OPTIONS run after the login. */
+  readonly handlers?: Readonly<Record<string, RtspHandler>> | undefined;
   /** How far a TCP reader may fall behind before frames are dropped for it. Default: 4 MiB. */
   readonly queueBytes?: number | undefined;
-  /** Closes the server. */
-  readonly signal?: AbortSignal | undefined;
-  /** Default: real time. */
-  readonly clock?: Clock | undefined;
-}
-
-export interface Settings {
-  readonly host: string;
-  readonly port: number;
-  readonly maxConnections: number;
-  readonly requestTimeoutMs: number;
-  readonly sessionTimeoutMs: number;
-  readonly queueBytes: number;
-  readonly clock: Clock;
-}
-
-export function readOptions({
-  host = '127.0.0.1',
-  port = 8554,
-  maxConnections = 1024,
-  requestTimeoutMs = 10_000,
-  sessionTimeoutMs = 60_000,
-  queueBytes = 4 * 1024 * 1024,
-  clock = systemClock,
-}: RtspServerOptions): Settings {
-  // Node takes an empty host to mean every address.
-  if (typeof host !== 'string' || !host) throw invalidOption('host', 'a local address', host);
-  return {
-    host,
-    port: integerOption('port', port, 0, 0xffff),
-    maxConnections: integerOption('maxConnections', maxConnections),
-    requestTimeoutMs: durationOption('requestTimeoutMs', requestTimeoutMs),
-    sessionTimeoutMs: durationOption('sessionTimeoutMs', sessionTimeoutMs, 1000),
-    queueBytes: integerOption('queueBytes', queueBytes),
-    clock,
-  };
 }

@@ -2,11 +2,11 @@ import { randomBytes } from 'node:crypto';
 import type { Clock } from '../../core/clock.js';
 import type { Warn } from '../../core/errors.js';
 import type { RtpInfo } from '../../protocols/rtsp/rtp-info.js';
-import type { Broadcast, BroadcastTrack, Reader } from './broadcast.js';
-import type { PackedFrame } from './packed-frame.js';
+import type { Broadcast, Reader } from './broadcast.js';
+import type { PackedFrame } from '../packed-frame.js';
 import { controlOf } from './paths.js';
 import type { Route } from './routes.js';
-import { TrackSender } from './track-sender.js';
+import { TrackSender, type SentTrack } from '../track-sender.js';
 
 /** BYE has a port of its own, and would overtake the last packets in a reader's buffers. */
 const UDP_BYE_DELAY_MS = 500;
@@ -23,6 +23,7 @@ export class ReaderSession implements Reader {
   readonly path: string;
   readonly broadcast: Broadcast;
   readonly senders = new Map<number, TrackSender>();
+  readonly routes = new Map<number, Route>();
   state: 'ready' | 'playing' | 'paused' = 'ready';
   readonly #owner: Owner;
   readonly #name = randomBytes(12).toString('base64');
@@ -35,8 +36,9 @@ export class ReaderSession implements Reader {
     broadcast.readers.add(this);
   }
 
-  setUp(index: number, track: BroadcastTrack, route: Route): void {
-    this.senders.get(index)?.route.close();
+  setUp(index: number, track: SentTrack, route: Route): void {
+    this.routes.get(index)?.close();
+    this.routes.set(index, route);
     this.senders.set(index, new TrackSender(track, route, this.#name));
   }
 
@@ -76,14 +78,14 @@ export class ReaderSession implements Reader {
     const senders = [...this.senders.values()];
     const sayBye = (): void => senders.forEach((sender) => sender.sayBye());
     if (!complete) this.#owner.hangUp();
-    else if (senders.every(({ route }) => route.transport.protocol === 'tcp')) sayBye();
+    else if ([...this.routes.values()].every(({ sockets }) => !sockets)) sayBye();
     else this.#cancelBye = this.#owner.clock.schedule(UDP_BYE_DELAY_MS, sayBye);
   }
 
   close(): void {
     this.#cancelBye?.();
     this.broadcast.readers.delete(this);
-    for (const { route } of this.senders.values()) route.close();
+    for (const route of this.routes.values()) route.close();
   }
 
   // After a pause, the cache may hold what the client already has.

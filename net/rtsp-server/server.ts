@@ -1,70 +1,83 @@
-import { once } from 'node:events';
-import { createServer, isIPv6, type AddressInfo, type Socket } from 'node:net';
-import { MillraceError, systemCode, toMillraceError, type Warning } from '../../core/errors.js';
-import { TypedEmitter } from '../../core/events.js';
+import type { Socket } from 'node:net';
 import type { MediaSource } from '../../core/media-source.js';
-import { invalidOption } from '../../core/options.js';
-import { WarningLog } from '../../core/warning-log.js';
+import { choiceOption, integerOption, invalidOption } from '../../core/options.js';
+import { resolveLimits } from '../../protocols/rtsp/limits.js';
+import type { RtspRequest, RtspResponse } from '../../protocols/rtsp/message.js';
+import { identityError, type TlsIdentity } from '../listener.js';
+import { MediaServer, type Client } from '../media-server.js';
+import { withoutSecrets } from '../without-secrets.js';
 import { Connection } from './connection.js';
+import type { ServerContext } from './context.js';
 import { Mount } from './mount.js';
-import { readOptions, type RtspServerOptions } from './options.js';
+import type { RtspServerOptions } from './options.js';
 import { mountPath } from './paths.js';
-import type { ServerContext } from './responder.js';
+import type { RtspPublisherBin } from './publisher-bin.js';
 
-export type { RtspServerOptions } from './options.js';
+const SCHEMES = ['digest', 'basic'] as const;
 
-/** Events of `RtspServer`. */
+/** Events of `RtspServer`. Messages come with their passwords hidden. */
 export interface RtspServerEvents {
-  /** Trouble with one client or one source, which the server survived. */
-  warning: [warning: Warning];
+  /** A publisher has begun. Mount or start its source, or stop it. With no listener, all are refused. */
+  publish: [source: RtspPublisherBin, path: string];
+  request: [request: RtspRequest];
+  response: [response: RtspResponse];
 }
 
-/** Plays sources to RTSP clients, over TCP and UDP. */
-export class RtspServer extends TypedEmitter<RtspServerEvents> implements AsyncDisposable {
-  readonly #listener = createServer({ noDelay: true }, (socket) => this.#accept(socket));
+/** Plays sources to RTSP clients and takes their streams, over TCP, UDP and TLS. */
+export class RtspServer extends MediaServer<RtspServerEvents> {
   readonly #mounts = new Map<string, Mount>();
-  readonly #connections = new Set<Connection>();
-  readonly #warnings = new WarningLog();
+  readonly #claims = new Set<string>();
   readonly #context: ServerContext;
-  readonly #signal: AbortSignal | undefined;
-  #port: number;
-  #listening: Promise<void> | undefined;
-  #closed: Promise<void> | undefined;
+  readonly #tls: TlsIdentity | undefined;
+  #secure = (socket: Socket): Socket => socket;
 
   constructor(options: RtspServerOptions = {}) {
-    super();
-    this.#context = { ...readOptions(options), mounts: this.#mounts, warn: this.#warn };
-    this.#port = this.#context.port;
-    this.#signal = options.signal;
-    if (this.#signal?.aborted) this.#abort();
-    else this.#signal?.addEventListener('abort', this.#abort);
+    const {
+      tls,
+      authorize,
+      authSchemes = SCHEMES,
+      handlers = {},
+      queueBytes = 4 * 1024 * 1024,
+    } = options;
+    const checked = {
+      limits: resolveLimits(options),
+      queueBytes: integerOption('queueBytes', queueBytes),
+      authSchemes: authSchemes.map((scheme) => choiceOption('authSchemes', scheme, SCHEMES)),
+      handlers: new Map(Object.entries(handlers)),
+    };
+    super(tls ? 'rtsps' : 'rtsp', 8554, options);
+    this.#tls = tls;
+    this.#context = {
+      ...{ ...this.settings, ...checked, authorize, isSecure: !!tls, mounts: this.#mounts },
+      claim: (path) => this.#claim(path),
+      publish: (source, path) => this.emit('publish', source, `/${path}`),
+      trace: (message) => {
+        if (this.listenerCount(message.type) > 0) this.emit(message.type, withoutSecrets(message));
+      },
+    };
   }
 
-  /** The port that it listens on, once `listen()` has resolved. */
-  get port(): number {
-    return this.#port;
-  }
-
-  /** Such as `rtsp://127.0.0.1:8554`. A mount's path goes after it. */
-  get url(): string {
-    const { host } = this.#context;
-    return `rtsp://${isIPv6(host) ? `[${host}]` : host}:${this.#port}`;
-  }
-
-  /** Opens the port. Rejects with `PORT_IN_USE` or `BIND_FAILED`. */
-  async listen(): Promise<void> {
-    this.#checkOpen();
-    await (this.#listening ??= this.#bind());
-  }
-
-  /** Offers a source at a path. The first DESCRIBE sets it up, and the first PLAY starts it. */
-  mount(path: string, source: MediaSource): void {
-    this.#checkOpen();
+  /**
+   * Offers a source at a path. The first DESCRIBE sets it up, and the first PLAY starts it. A
+   * function makes a source for the first reader, which is stopped after the last.
+   */
+  mount(path: string, source: MediaSource | (() => MediaSource)): void {
+    this.checkOpen();
     const key = mountPath(path);
+    const isPushed = typeof source !== 'function' && source.isPushed;
+    // The last publisher's media may still be draining when the next one begins.
+    if (this.#mounts.get(key)?.hasEnded || (isPushed && this.#mounts.get(key)?.isPushed))
+      this.unmount(key);
     if (this.#mounts.has(key)) throw invalidOption('path', 'one that is not mounted yet', path);
-    const cacheBytes = this.#context.queueBytes / 2;
-    const warn = (code: string, message: string): void => this.#warn(code, `/${key}: ${message}`);
-    this.#mounts.set(key, new Mount(source, { cacheBytes, warn }));
+    const mount = new Mount(source, {
+      cacheBytes: this.#context.queueBytes / 2,
+      warn: (code, message) => this.settings.warn(code, `/${key}: ${message}`),
+    });
+    this.#mounts.set(key, mount);
+    if (!isPushed) return;
+    (source as unknown as NodeJS.EventEmitter).once('close', () => {
+      if (this.#mounts.get(key) === mount) this.#mounts.delete(key);
+    });
   }
 
   /** Says BYE to a path's readers, and closes the outputs that it took from the source. */
@@ -74,65 +87,46 @@ export class RtspServer extends TypedEmitter<RtspServerEvents> implements AsyncD
     this.#mounts.delete(key);
   }
 
-  /** Unmounts everything, hangs up on every client and frees the port. */
-  close(): Promise<void> {
-    return (this.#closed ??= this.#shutDown());
+  /** How many clients are reading a path, or about to. */
+  readersOf(path: string): number {
+    return this.#mounts.get(mountPath(path))?.readers ?? 0;
   }
 
-  /** The same as `close()`. */
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.close();
-  }
-
-  async #bind(): Promise<void> {
-    const { host, port } = this.#context;
+  /** @internal */
+  protected override async prepare(): Promise<void> {
+    if (!this.#tls) return;
+    const { createSecureContext, TLSSocket } = await import('node:tls');
     try {
-      await once(this.#listener.listen({ host, port }), 'listening');
-    } catch (cause) {
-      this.#listening = undefined;
-      throw new MillraceError(
-        systemCode(cause) === 'EADDRINUSE' ? 'PORT_IN_USE' : 'BIND_FAILED',
-        `Cannot listen at ${this.url} (${toMillraceError(cause).message}). ` +
-          'Choose another port, or another address of this computer.',
-        { cause },
-      );
+      const secureContext = createSecureContext({ key: this.#tls.key, cert: this.#tls.cert });
+      this.#secure = (socket) => new TLSSocket(socket, { isServer: true, secureContext });
+    } catch (thrown) {
+      throw identityError(thrown);
     }
-    this.#port = (this.#listener.address() as AddressInfo).port;
-    this.#listener.on('error', ({ message }) => this.#warn('CONNECTION_FAILED', message));
   }
 
-  #accept(socket: Socket): void {
-    const { maxConnections } = this.#context;
-    const connection = new Connection(socket, this.#context);
-    if (this.#closed) {
-      connection.close(503);
-      return;
-    }
-    if (this.#connections.size >= maxConnections) {
-      this.#warn('LIMIT_EXCEEDED', `Refused a client over maxConnections (${maxConnections}).`);
-      connection.close(503);
-      return;
-    }
-    this.#connections.add(connection);
-    socket.once('close', () => this.#connections.delete(connection));
+  /** @internal */
+  protected override serve(socket: Socket): Client {
+    return new Connection(this.#secure(socket), this.#context);
   }
 
-  async #shutDown(): Promise<void> {
-    this.#signal?.removeEventListener('abort', this.#abort);
+  /** @internal */
+  protected override release(): void {
     for (const path of this.#mounts.keys()) this.unmount(path);
-    for (const connection of this.#connections) connection.close();
-    await this.#listening?.catch(() => undefined);
-    await new Promise((resolve) => this.#listener.close(resolve));
   }
 
-  #checkOpen(): void {
-    if (this.#closed) throw new MillraceError('ABORTED', 'The server is closed. Make a new one.');
+  /** False for a path at which a publisher would replace something. */
+  #isVacant(path: string): boolean {
+    const mount = this.#mounts.get(path);
+    return !mount || mount.hasEnded || mount.isPushed;
   }
 
-  readonly #abort = (): void => void this.close();
-
-  readonly #warn = (code: string, message: string): void => {
-    const warning = this.#warnings.record(code, message, 'RtspServer', this.#context.clock.now());
-    if (warning) this.emit('warning', warning);
-  };
+  #claim(path: string): number | (() => void) {
+    if (this.listenerCount('publish') === 0) return 405;
+    if (this.#claims.has(path) || !this.#isVacant(path)) {
+      this.settings.warn('PUBLISHER_REFUSED', 'Refused a publisher, because its path is taken.');
+      return 403;
+    }
+    this.#claims.add(path);
+    return () => this.#claims.delete(path);
+  }
 }

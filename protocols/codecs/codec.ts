@@ -48,12 +48,19 @@ export interface Mp4Packing {
   readonly silence?: Buffer | undefined;
 }
 
+/** What a sample entry of MP4 says of its samples. */
+export interface StoredFormat {
+  readonly format: Format;
+  /** Turns a sample into a frame's bytes. Default: they are the same. */
+  readonly toFrame?: (sample: Buffer) => Buffer;
+}
+
 /** Everything that is specific to one codec: an entry of the codec table. */
 export interface Codec {
   /** The `codec` of its tracks and formats, in lower case. */
   readonly name: string;
   readonly type: MediaType;
-  /** The names that SDP has for it, in any case. */
+  /** The names that SDP has for it, in any case. With none, it is left out of RTP. */
   readonly encodingNames: readonly string[];
   /** What frames the SDP promises. Uses what parses, and does not throw. */
   fromRtpFormat(rtp: RtpFormat): Format;
@@ -68,6 +75,13 @@ export interface Codec {
   createParser?(context: CodecContext): FrameParser;
   /** Absent if MP4 cannot carry the codec. Undefined if the format does not say enough yet. */
   mp4?(format: Format): Mp4Packing | undefined;
+  /** The types of its sample entries, if it can be read from MP4. */
+  readonly sampleEntryTypes?: readonly string[];
+  /** `find` gives the content of a box in the entry. Undefined if the entry cannot be used. */
+  fromSampleEntry?(
+    find: (type: string) => Buffer | undefined,
+    clockRate: number,
+  ): StoredFormat | undefined;
 }
 
 /** The part of an RTP packet that a codec decides. */

@@ -25,9 +25,9 @@ export class GrowingBuffer {
     this.#length = length;
   }
 
-  clear(): void {
-    // One outsized frame must not keep its memory for good.
-    if (this.#store.length > 8 * Math.max(this.#length, FIRST_CAPACITY)) {
+  /** One outsized frame must not keep its memory for good, so at most `keptBytes` stay. */
+  clear(keptBytes = 8 * Math.max(this.#length, FIRST_CAPACITY)): void {
+    if (this.#store.length > keptBytes) {
       this.#store = Buffer.alloc(0);
     }
     this.#length = 0;

@@ -3,6 +3,7 @@ import { invalidOption } from '../../core/options.js';
 import { quote } from '../../core/redact.js';
 import { aac } from './aac/codec.js';
 import type { Codec } from './codec.js';
+import { flac } from './flac.js';
 import { h264 } from './h264/codec.js';
 import { h265 } from './h265/codec.js';
 import { mjpeg } from './mjpeg/codec.js';
@@ -10,7 +11,18 @@ import { onvifMetadata } from './onvif-metadata/codec.js';
 import { opus } from './opus/codec.js';
 import { l16, pcma, pcmu } from './pcm/codec.js';
 
-const BUILT_IN: readonly Codec[] = [h264, h265, mjpeg, aac, opus, pcma, pcmu, l16, onvifMetadata];
+const BUILT_IN: readonly Codec[] = [
+  h264,
+  h265,
+  mjpeg,
+  aac,
+  opus,
+  pcma,
+  pcmu,
+  l16,
+  flac,
+  onvifMetadata,
+];
 
 const byName = new Map<string, Codec>();
 const byEncoding = new Map<string, Codec>();
@@ -36,6 +48,16 @@ export function findCodec(name: string): Codec | undefined {
 /** The entry for an SDP encoding name in any case, such as `MPEG4-GENERIC`. */
 export function findCodecByEncoding(encodingName: string): Codec | undefined {
   return byEncoding.get(encodingName.toLowerCase());
+}
+
+/** The entry for the type of an MP4 sample entry, such as `avc1`. */
+export function findCodecBySampleEntry(type: string): Codec | undefined {
+  return [...byName.values()].find(({ sampleEntryTypes }) => sampleEntryTypes?.includes(type));
+}
+
+/** True if a track's frames can be sent as RTP. */
+export function fitsRtp({ codec }: { readonly codec: string }): boolean {
+  return (byName.get(codec)?.encodingNames.length ?? 0) > 0;
 }
 
 /** The entry for a format's `codec`. Throws if there is none. */

@@ -8,6 +8,11 @@ export function segmentName(sequence: number, run: string): string {
   return `segment-${sequence}-${run}.m4s`;
 }
 
+/** Parts exist only in memory. `number` counts them from the sink's start. */
+export function partName(number: number, run: string): string {
+  return `part-${number}-${run}.m4s`;
+}
+
 /** `sequence` is that of the first segment that needs it. */
 export function initName(sequence: number, run: string): string {
   return `init-${sequence}-${run}.mp4`;

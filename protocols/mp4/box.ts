@@ -31,6 +31,10 @@ export function u32(...values: readonly number[]): Buffer {
   return bytes;
 }
 
+export function u64(value: number): Buffer {
+  return u32(Math.floor(value / 2 ** 32), value % 2 ** 32);
+}
+
 export function zeros(length: number): Buffer {
   return Buffer.alloc(length);
 }

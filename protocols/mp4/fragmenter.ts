@@ -15,6 +15,7 @@ const MAX_TRAILING_MS = 1000;
 export interface FragmenterOptions {
   readonly fragmentDurationMs: number;
   readonly maxFrameDurationMs: number;
+  readonly closeGaps: boolean;
   readonly emit: (chunk: Mp4Chunk) => void;
   readonly drop: (frames: number) => void;
 }
@@ -87,7 +88,7 @@ export class Fragmenter {
     let runsOn = previous?.held !== undefined;
     if (previous?.held) {
       const duration = previous.place(frame, this.#zeroMs) - (previous.end ?? 0);
-      runsOn = this.#releaseBefore(previous, duration);
+      runsOn = this.#releaseBefore(previous, duration, frame.discontinuity);
     }
     const mayChange = frame.keyframe && this.#table.slots.some(({ change }) => change);
     const opensGroup = frame.keyframe && frame.format.type === 'video';
@@ -121,7 +122,7 @@ export class Fragmenter {
   }
 
   /** Ends the held frame `duration` after its start. False if time is broken there. */
-  #releaseBefore(lead: TrackBuffer, duration: number): boolean {
+  #releaseBefore(lead: TrackBuffer, duration: number, followsLoss: boolean): boolean {
     const longest = lead.toTicks(this.#options.maxFrameDurationMs);
     if (duration < -lead.toTicks(SOUND_SLACK_MS)) {
       this.#release(lead, lead.likelyDuration);
@@ -129,8 +130,15 @@ export class Fragmenter {
       for (const buffer of this.#table.buffers) this.#options.drop(buffer.discardBefore(Infinity));
       return false;
     }
-    this.#release(lead, Math.max(1, Math.min(duration, longest)));
-    return duration <= longest;
+    const shown = duration > longest || followsLoss ? this.#shownInGap(lead) : duration;
+    this.#release(lead, Math.max(1, Math.min(duration, shown)));
+    return duration <= shown;
+  }
+
+  /** How long the last frame before a gap lasts at most. */
+  #shownInGap(lead: TrackBuffer): number {
+    const longest = lead.toTicks(this.#options.maxFrameDurationMs);
+    return this.#options.closeGaps ? Math.min(lead.lastDuration ?? longest, longest) : longest;
   }
 
   #release(lead: TrackBuffer, duration: number): void {
@@ -181,7 +189,7 @@ export class Fragmenter {
     } else if (!lead?.held) {
       this.#options.drop(buffer.discardBefore(nowMs - SOUND_SLACK_MS));
     } else if (waitedMs > this.#options.maxFrameDurationMs + SOUND_SLACK_MS) {
-      this.#release(lead, lead.toTicks(this.#options.maxFrameDurationMs));
+      this.#release(lead, this.#shownInGap(lead));
       this.#cut();
     }
   }

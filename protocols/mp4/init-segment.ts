@@ -2,7 +2,6 @@ import type { Format } from '../../core/format.js';
 import { box, fullBox, u16, u32, zeros } from './box.js';
 
 const FIXED_ONE = 0x10000;
-const IDENTITY_MATRIX = u32(FIXED_ONE, 0, 0, 0, FIXED_ONE, 0, 0, 0, 0x40000000);
 const MOVIE_TIMESCALE = 1000;
 const LANGUAGE_UNDETERMINED = 0x55c4;
 const ENABLED_IN_MOVIE = 3;
@@ -21,8 +20,17 @@ export interface TrackDescription {
   readonly sampleEntry: Buffer;
 }
 
+/** Turns a picture clockwise, and moves it back into view (ISO/IEC 14496-12, 6.2.2). */
+function matrix(rotation = 0, width = 0, height = 0): Buffer {
+  const radians = (rotation * Math.PI) / 180;
+  const [cos, sin] = [Math.round(Math.cos(radians)), Math.round(Math.sin(radians))];
+  const [x, y] = [sin > 0 ? height : cos < 0 ? width : 0, sin < 0 ? width : cos < 0 ? height : 0];
+  const fixed = [cos, sin, 0, -sin, cos, 0, x, y].map((value) => (value * FIXED_ONE) >>> 0);
+  return u32(...fixed, 0x40000000);
+}
+
 function trackHeader({ id, format }: TrackDescription): Buffer {
-  const { width = 0, height = 0 } = format.type === 'video' ? format : {};
+  const { width = 0, height = 0, rotation } = format.type === 'video' ? format : {};
   const volume = format.type === 'audio' ? 0x100 : 0;
   return fullBox(
     'tkhd',
@@ -30,7 +38,7 @@ function trackHeader({ id, format }: TrackDescription): Buffer {
     ENABLED_IN_MOVIE,
     u32(0, 0, id, 0, 0, 0, 0),
     u16(0, 0, volume, 0),
-    IDENTITY_MATRIX,
+    matrix(rotation, width, height),
     u16(width, 0, height, 0),
   );
 }
@@ -77,7 +85,7 @@ export function initSegment(tracks: readonly TrackDescription[]): Buffer {
     u32(0, 0, MOVIE_TIMESCALE, 0, FIXED_ONE),
     u16(0x100),
     zeros(10),
-    IDENTITY_MATRIX,
+    matrix(),
     zeros(24),
     u32(nextTrackId),
   );

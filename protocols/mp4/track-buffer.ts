@@ -29,7 +29,7 @@ export class TrackBuffer {
   #samples: Sample[] = [];
   #ticks = 0;
   #bytes = 0;
-  #lastDuration: number | undefined;
+  lastDuration: number | undefined;
   #meanError = 0;
   #isStarved = false;
 
@@ -51,7 +51,7 @@ export class TrackBuffer {
   /** The best guess at how long the held frame lasts. */
   get likelyDuration(): number {
     const own = this.held && this.packing.duration?.(this.held.data);
-    return own ?? this.#lastDuration ?? this.toTicks(DEFAULT_DURATION_MS);
+    return own ?? this.lastDuration ?? this.toTicks(DEFAULT_DURATION_MS);
   }
 
   toTicks(ms: number): number {
@@ -82,7 +82,7 @@ export class TrackBuffer {
     const { data, pts, dts, keyframe, format } = this.held;
     const offset = this.toTicks(((pts - dts) * 1000) / format.clockRate);
     this.held = undefined;
-    this.#lastDuration = duration;
+    this.lastDuration = duration;
     this.#append(data, duration, Math.max(-MAX_OFFSET, Math.min(offset, MAX_OFFSET)), keyframe);
   }
 

@@ -13,3 +13,6 @@ ffmpeg -v error -y -f lavfi -i testsrc2=size=640x360:rate=25:duration=8 \
 ffmpeg -v error -y -f lavfi -i 'aevalsrc=(0.08+0.04*sin(PI*t))*sin(2*PI*330*t):s=48000:d=10' \
   -c:a aac -b:a 32k -fflags +bitexact -flags +bitexact \
   -bsf:a 'noise=amount=0:drop=not(between(n\,47\,421))' -f adts clip.aac
+
+# The same frames in one file.
+ffmpeg -v error -y -r 25 -i clip.h264 -i clip.aac -c copy -fflags +bitexact -movflags +faststart clip.mp4

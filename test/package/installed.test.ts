@@ -98,6 +98,7 @@ for (const [origin, specifier] of Object.entries(origins)) {
         'clip',
         join('clip', 'clip.aac'),
         join('clip', 'clip.h264'),
+        join('clip', 'clip.mp4'),
       ]);
       expect(await readFile(installed('dist/cli/web/hls.LICENSE.txt'), 'utf8')).to.match(/Apache/);
     });

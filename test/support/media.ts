@@ -10,6 +10,7 @@ type Input = string | Buffer;
 export const CLIP = {
   video: fileURLToPath(new URL('../../samples/clip/clip.h264', import.meta.url)),
   audio: fileURLToPath(new URL('../../samples/clip/clip.aac', import.meta.url)),
+  mp4: fileURLToPath(new URL('../../samples/clip/clip.mp4', import.meta.url)),
   seconds: 8,
   frameRate: 25,
   pictures: 200,

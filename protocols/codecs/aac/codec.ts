@@ -7,7 +7,7 @@ import { assumeAac, describeAac, type AacStream } from './config.js';
 import { AacDepacketizer } from './depacketizer.js';
 import { readElements, serializeElement, serializeMuxConfig } from './latm.js';
 import { declaredLatm, LatmDepacketizer } from './latm-depacketizer.js';
-import { aacPacking } from './mp4.js';
+import { aacPacking, readDescriptors } from './mp4.js';
 import { AacPayloadReader } from './payload-reader.js';
 import { AacStreamTracker } from './stream-tracker.js';
 
@@ -118,4 +118,6 @@ export const aac: Codec = {
   createPayloadTimer: (rtp) =>
     (isLatm(rtp.rtpmap.encodingName) ? createLatmTimer : createPayloadTimer)(rtp),
   mp4: (format) => aacPacking(streamOf(format), format.clockRate),
+  sampleEntryTypes: ['mp4a'],
+  fromSampleEntry: (find, clockRate) => readDescriptors(find('esds'), clockRate),
 };

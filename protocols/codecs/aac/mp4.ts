@@ -1,12 +1,14 @@
 import { fullBox, u16, u32, u8 } from '../../mp4/box.js';
 import { audioSampleEntry } from '../../mp4/sample-entry.js';
-import type { Mp4Packing } from '../codec.js';
-import type { AacStream } from './config.js';
+import type { Mp4Packing, StoredFormat } from '../codec.js';
+import { describeAac, type AacStream } from './config.js';
 import { silentFrame } from './silence.js';
 
 /** Descriptor tags (ISO/IEC 14496-1, 7.2.2.1). */
 const Tag = { stream: 3, decoderConfig: 4, decoderInfo: 5, syncLayer: 6 };
 const MPEG4_AUDIO = 0x40;
+/** With MPEG-2's three profiles. */
+const AAC_TYPES = [MPEG4_AUDIO, 0x66, 0x67, 0x68];
 const AUDIO_STREAM = 0x15;
 const MP4_SYNC_LAYER = 2;
 
@@ -39,4 +41,28 @@ function descriptor(tag: number, ...contents: readonly Buffer[]): Buffer {
   const size = [body.length & 0x7f];
   for (let rest = body.length >> 7; rest > 0; rest >>= 7) size.unshift(0x80 | (rest & 0x7f));
   return Buffer.concat([u8(tag, ...size), body]);
+}
+
+/** Reads the content of `esds`. Undefined if it describes other sound, such as MP3. */
+export function readDescriptors(
+  esds: Buffer | undefined,
+  clockRate: number,
+): StoredFormat | undefined {
+  for (let at = 4; esds && at < esds.length;) {
+    const tag = esds[at++];
+    let size = 0;
+    for (let byte = 0x80; byte & 0x80; size = size * 128 + (byte & 0x7f)) byte = esds[at++] ?? 0;
+    if (tag === Tag.decoderInfo) {
+      const format = describeAac(esds.subarray(at, at + size))?.format;
+      return format && { format: { ...format, clockRate } };
+    }
+    if (tag === Tag.stream) {
+      const flags = esds[at + 2] ?? 0;
+      at += flags & 0x80 ? 5 : 3;
+      at += (flags & 0x40 ? 1 + (esds[at] ?? 0) : 0) + (flags & 0x20 ? 2 : 0);
+    } else if (tag !== Tag.decoderConfig) at += size;
+    else if (AAC_TYPES.includes(esds[at] ?? 0)) at += 13;
+    else break;
+  }
+  return undefined;
 }

@@ -5,7 +5,7 @@ import { describeVideo } from '../nal/describe.js';
 import { packetizeUnits } from '../nal/packetize.js';
 import { readParameterSets } from '../nal/parameter-set-store.js';
 import { NalParser } from '../nal/parser.js';
-import { h264Packing } from './mp4.js';
+import { h264Packing, readConfiguration } from './mp4.js';
 import { h264Syntax } from './syntax.js';
 
 const RTP_CLOCK_RATE = 90_000;
@@ -46,4 +46,6 @@ export const h264: Codec = {
   packetize: (frame, maxBytes) => packetizeUnits(h264Syntax, frame, maxBytes),
   createParser: (context) => new NalParser(h264Syntax, context),
   mp4: (format) => h264Packing(format as VideoFormat),
+  sampleEntryTypes: ['avc1', 'avc3'],
+  fromSampleEntry: (find, clockRate) => readConfiguration(find('avcC'), clockRate),
 };

@@ -1,9 +1,10 @@
 import type { VideoFormat } from '../../../core/format.js';
 import { box, u16, u8 } from '../../mp4/box.js';
 import { visualSampleEntry } from '../../mp4/sample-entry.js';
-import type { Mp4Packing } from '../codec.js';
+import type { Mp4Packing, StoredFormat } from '../codec.js';
 import { joinUnits, PREFIX_BYTES, splitAnnexB } from '../nal/framing.js';
 import { readParameterSets } from '../nal/parameter-set-store.js';
+import { readSizedUnits, storedVideo } from '../nal/stored-format.js';
 import { PLAIN_PROFILES, type Sps } from './sps.js';
 import { h264Syntax, type H264ParameterSet } from './syntax.js';
 
@@ -40,4 +41,16 @@ export function h264Packing(format: VideoFormat): Mp4Packing | undefined {
 function samplingTail({ profile, chromaFormat, lumaBits, chromaBits }: Sps): Buffer {
   if (PLAIN_PROFILES.includes(profile)) return u8();
   return u8(0xfc | chromaFormat, 0xf8 | (lumaBits - 8), 0xf8 | (chromaBits - 8), 0);
+}
+
+/** Reads the content of `avcC`. */
+export function readConfiguration(
+  record: Buffer | undefined,
+  clockRate: number,
+): StoredFormat | undefined {
+  if (!record || record.length < 6) return undefined;
+  const sets: Buffer[] = [];
+  const at = readSizedUnits(record, 6, record.readUInt8(5) & MAX_LISTED.sps, sets);
+  readSizedUnits(record, at + 1, record[at] ?? 0, sets);
+  return storedVideo(h264Syntax, sets, (record.readUInt8(4) & 3) + 1, clockRate);
 }

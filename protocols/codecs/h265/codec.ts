@@ -5,7 +5,7 @@ import { describeVideo } from '../nal/describe.js';
 import { packetizeUnits } from '../nal/packetize.js';
 import { readParameterSets } from '../nal/parameter-set-store.js';
 import { NalParser } from '../nal/parser.js';
-import { h265Packing } from './mp4.js';
+import { h265Packing, readConfiguration } from './mp4.js';
 import { withoutOrderNumbers } from './order-numbers.js';
 import { h265Syntax } from './syntax.js';
 import { typeOf, UnitType } from './unit-types.js';
@@ -59,4 +59,6 @@ export const h265: Codec = {
   packetize: (frame, maxBytes) => packetizeUnits(h265Syntax, frame, maxBytes),
   createParser: (context) => new NalParser(h265Syntax, context),
   mp4: (format) => h265Packing(format as VideoFormat),
+  sampleEntryTypes: ['hvc1', 'hev1'],
+  fromSampleEntry: (find, clockRate) => readConfiguration(find('hvcC'), clockRate),
 };

@@ -1,9 +1,10 @@
 import type { VideoFormat } from '../../../core/format.js';
 import { box, u16, u8 } from '../../mp4/box.js';
 import { visualSampleEntry } from '../../mp4/sample-entry.js';
-import type { Mp4Packing } from '../codec.js';
+import type { Mp4Packing, StoredFormat } from '../codec.js';
 import { joinUnits, PREFIX_BYTES, splitAnnexB } from '../nal/framing.js';
 import { readParameterSets } from '../nal/parameter-set-store.js';
+import { readSizedUnits, storedVideo } from '../nal/stored-format.js';
 import type { H265ParameterSet } from './parameter-sets.js';
 import { h265Syntax } from './syntax.js';
 import { typeOf, UnitType } from './unit-types.js';
@@ -52,4 +53,17 @@ export function h265Packing(format: VideoFormat): Mp4Packing | undefined {
     codecString: codecString(sps.profileTierLevel),
     ...(format.framing === 'annex-b' && { toSample: (data) => joinUnits(splitAnnexB(data)) }),
   };
+}
+
+/** Reads the content of `hvcC`. */
+export function readConfiguration(
+  record: Buffer | undefined,
+  clockRate: number,
+): StoredFormat | undefined {
+  if (!record || record.length < 23) return undefined;
+  const sets: Buffer[] = [];
+  for (let at = 23, left = record.readUInt8(22); left > 0 && at + 3 <= record.length; left--) {
+    at = readSizedUnits(record, at + 3, Math.min(record.readUInt16BE(at + 1), 64), sets);
+  }
+  return storedVideo(h265Syntax, sets, (record.readUInt8(21) & 3) + 1, clockRate);
 }

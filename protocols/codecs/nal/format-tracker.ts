@@ -9,6 +9,7 @@ export class FormatTracker {
   readonly #syntax: NalSyntax;
   readonly #framing: Framing;
   #announced: Buffer = Buffer.alloc(0);
+  #rotation: number | undefined;
   #format: VideoFormat | undefined;
   #changedAtLastKeyframe = false;
   /** True for an encoder that keeps rewriting its PPS, as some do to control the bit rate. */
@@ -22,6 +23,7 @@ export class FormatTracker {
 
   /** Takes the sets of a new input format. Returns false if it has some, and none parses. */
   announce(input: Format): boolean {
+    this.#rotation = (input as VideoFormat).rotation;
     const units = (input as VideoFormat).parameterSets ?? [];
     const sets = readParameterSets(this.#syntax, units).map((set) => set.bytes);
     const announced = Buffer.concat(sets);
@@ -72,7 +74,16 @@ export class FormatTracker {
     const parameterSets = this.sets.family(active).map((set) => set.bytes);
     const { codec } = this.#syntax;
     const framing = this.#framing;
-    this.#format = { type: 'video', codec, clockRate, width, height, parameterSets, framing };
+    this.#format = {
+      type: 'video',
+      codec,
+      clockRate,
+      width,
+      height,
+      parameterSets,
+      framing,
+      ...(this.#rotation && { rotation: this.#rotation }),
+    };
     return this.#format;
   }
 }

@@ -45,6 +45,15 @@ export const opus: Codec = {
   // The payload format has no fragments, so a frame may exceed the packet size.
   packetize: ({ data }) => [{ payload: data, marker: false }],
   createPayloadTimer: () => (payload) => (1000 * samplesOf(payload)) / RATE,
+  sampleEntryTypes: ['Opus'],
+  fromSampleEntry(find, clockRate) {
+    const config = find('dOps');
+    if (!config || config.length < 11) return undefined;
+    const channels = config.readUInt8(1);
+    return {
+      format: { type: 'audio', codec: 'opus', clockRate, sampleRate: RATE, channels, config },
+    };
+  },
   mp4(format) {
     const { channels, config, clockRate } = format as AudioFormat;
     const plain = [u8(0, channels), u16(0), u32(RATE), u16(0), u8(0)];

@@ -1,6 +1,6 @@
-import { redact } from '../../core/redact.js';
-import { RtspHeaders } from '../../protocols/rtsp/headers.js';
-import type { RtspRequest, RtspResponse } from '../../protocols/rtsp/message.js';
+import { redact } from '../core/redact.js';
+import { RtspHeaders } from '../protocols/rtsp/headers.js';
+import type { RtspRequest, RtspResponse } from '../protocols/rtsp/message.js';
 
 /** A copy of a message that is fit for a log. */
 export function withoutSecrets<T extends RtspRequest | RtspResponse>(message: T): T {

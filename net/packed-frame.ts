@@ -1,7 +1,7 @@
-import type { Frame } from '../../core/chunks.js';
-import { serializeRtpPacket } from '../../protocols/rtp/packet.js';
-import type { RtpPacketizer } from '../../protocols/rtp/packetizer.js';
-import { FRAME_HEADER_BYTES, FRAME_MARK } from '../../protocols/rtsp/message.js';
+import type { Frame } from '../core/chunks.js';
+import { serializeRtpPacket } from '../protocols/rtp/packet.js';
+import type { RtpPacketizer } from '../protocols/rtp/packetizer.js';
+import { FRAME_HEADER_BYTES, FRAME_MARK } from '../protocols/rtsp/message.js';
 
 /** The RTP packets of one frame, serialised once for all readers. */
 export class PackedFrame {

@@ -1,19 +1,22 @@
 import { randomInt } from 'node:crypto';
 import { finished } from 'node:stream/promises';
-import type { ChannelPacket } from '../../core/chunks.js';
-import { repeat, type Clock } from '../../core/clock.js';
-import type { Warn } from '../../core/errors.js';
-import type { UdpSource } from '../../elements/udp-source.js';
-import { CNAME } from '../../protocols/rtcp/packet.js';
-import { parseRtcpPackets } from '../../protocols/rtcp/parse.js';
-import { ReceptionStatistics } from '../../protocols/rtcp/reception-statistics.js';
-import { serializeRtcpPackets } from '../../protocols/rtcp/serialize.js';
-import { endsReplay } from '../../protocols/rtp/onvif-replay.js';
-import { isRtcp, serializeRtpPacket } from '../../protocols/rtp/packet.js';
-import type { RtspTrack } from '../../protocols/sdp/track.js';
+import type { ChannelPacket } from '../core/chunks.js';
+import { repeat, type Clock } from '../core/clock.js';
+import type { Warn } from '../core/errors.js';
+import type { UdpSource } from '../elements/udp-source.js';
+import { CNAME } from '../protocols/rtcp/packet.js';
+import { parseRtcpPackets } from '../protocols/rtcp/parse.js';
+import { ReceptionStatistics } from '../protocols/rtcp/reception-statistics.js';
+import { serializeRtcpPackets } from '../protocols/rtcp/serialize.js';
+import { endsReplay } from '../protocols/rtp/onvif-replay.js';
+import { isRtcp, serializeRtpPacket } from '../protocols/rtp/packet.js';
+import type { RtspTrack } from '../protocols/sdp/track.js';
 
 /** Some cameras stop sending after five seconds without a report. */
 const REPORT_INTERVAL_MS = 4000;
+
+/** Tracks over UDP get channel numbers that no `$` frame can have. */
+export const FIRST_UDP_CHANNEL = 256;
 
 /** How one track travels. */
 export interface Carriage {

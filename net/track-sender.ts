@@ -1,17 +1,31 @@
-import { wallclockToNtp } from '../../protocols/rtcp/ntp.js';
-import { CNAME, type RtcpPacket } from '../../protocols/rtcp/packet.js';
-import { serializeRtcpPackets } from '../../protocols/rtcp/serialize.js';
-import { RTP_HEADER_BYTES } from '../../protocols/rtp/packet.js';
-import type { BroadcastTrack } from './broadcast.js';
+import type { Format } from '../core/format.js';
+import { wallclockToNtp } from '../protocols/rtcp/ntp.js';
+import { CNAME, type RtcpPacket } from '../protocols/rtcp/packet.js';
+import { serializeRtcpPackets } from '../protocols/rtcp/serialize.js';
+import { RTP_HEADER_BYTES } from '../protocols/rtp/packet.js';
+import type { RtpPacketizer } from '../protocols/rtp/packetizer.js';
 import type { PackedFrame } from './packed-frame.js';
-import type { Route } from './routes.js';
 
 const REPORT_INTERVAL_MS = 5000;
 
-/** Sends one track to one reader, with its sender reports. */
+/** A track that is being sent. `format` is its latest. */
+export interface SentTrack {
+  readonly packetizer: RtpPacketizer;
+  format: Format;
+}
+
+/** Where one track's packets go. */
+export interface Outlet {
+  /** True while the peer is too far behind to be sent more. */
+  readonly isFull: () => boolean;
+  readonly rtp: (frame: PackedFrame) => void;
+  readonly rtcp: (data: Buffer) => void;
+}
+
+/** Sends one track to one peer, with its sender reports. */
 export class TrackSender {
-  readonly route: Route;
-  readonly #track: BroadcastTrack;
+  readonly #outlet: Outlet;
+  readonly #track: SentTrack;
   readonly #name: string;
   #needsKeyframe = true;
   #last: PackedFrame | undefined;
@@ -20,9 +34,9 @@ export class TrackSender {
   #octets = 0;
 
   /** Tracks with the same `name` are played in step (RFC 3550, 6.5.1). */
-  constructor(track: BroadcastTrack, route: Route, name: string) {
+  constructor(track: SentTrack, outlet: Outlet, name: string) {
     this.#track = track;
-    this.route = route;
+    this.#outlet = outlet;
     this.#name = name;
   }
 
@@ -42,14 +56,14 @@ export class TrackSender {
   /** Returns false if the frame was dropped because the reader is behind. */
   send(frame: PackedFrame): boolean {
     if (this.#needsKeyframe && !frame.keyframe) return true;
-    this.#needsKeyframe = this.route.isFull();
+    this.#needsKeyframe = this.#outlet.isFull();
     if (this.#needsKeyframe) return false;
     this.#last = frame;
     if (Math.abs(frame.timeMs - this.#reportedAtMs) >= REPORT_INTERVAL_MS) {
       this.#reportedAtMs = frame.timeMs;
       this.#report();
     }
-    this.route.rtp(frame);
+    this.#outlet.rtp(frame);
     this.#packets += frame.packets.length;
     this.#octets += frame.bytes - RTP_HEADER_BYTES * frame.packets.length;
     return true;
@@ -73,7 +87,7 @@ export class TrackSender {
         }
       : { type: 'receiver-report', ssrc, reports: [] };
     const chunks = [{ ssrc, items: [{ type: CNAME, text: this.#name }] }];
-    this.route.rtcp(
+    this.#outlet.rtcp(
       serializeRtcpPackets([report, { type: 'source-description', chunks }, ...more]),
     );
   }

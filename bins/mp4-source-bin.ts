@@ -1,0 +1,199 @@
+import { decodeTimeMs, type Frame } from '../core/chunks.js';
+import { sleep } from '../core/clock.js';
+import type { ElementOptions } from '../core/element.js';
+import { MillraceError, toMillraceError } from '../core/errors.js';
+import type { Track } from '../core/media-source.js';
+import { integerOption, invalidOption } from '../core/options.js';
+import { noUsableTrack } from '../elements/fmp4-muxer.js';
+import { FrameSourceBin } from '../elements/frame-source-bin.js';
+import { InputFile } from '../elements/input-file.js';
+import { parserContext } from '../elements/parser.js';
+import type { FrameParser } from '../protocols/codecs/codec.js';
+import {
+  frameLimits,
+  limitMessage,
+  type FrameLimitOptions,
+} from '../protocols/codecs/frame-limits.js';
+import { findCodec } from '../protocols/codecs/table.js';
+import { Mp4FileReader, type Mp4Limits } from '../protocols/mp4/file-reader.js';
+import type { MovieTrack } from '../protocols/mp4/movie.js';
+import type { StoredSample } from '../protocols/mp4/stored-samples.js';
+
+const MAX_WAIT_MS = 2 ** 31 - 1;
+
+/** Options of `Mp4SourceBin`. */
+export interface Mp4SourceBinOptions extends ElementOptions, FrameLimitOptions {
+  readonly path: string;
+  /** Gives frames when they are due, as a camera would. Default: as fast as they are read. */
+  readonly realTime?: boolean | undefined;
+  /** Starts again at the end, with time running on. Default: false. */
+  readonly loop?: boolean | undefined;
+  /** Default: 16. */
+  readonly maxBoxDepth?: number | undefined;
+  /** For `moov`, and for each `moof`. Default: 256 MiB. */
+  readonly maxMoovBytes?: number | undefined;
+}
+
+/** One track on its way out. */
+interface Lane {
+  readonly track: Track;
+  /** For video whose parameter sets are only in its frames. */
+  readonly parser: FrameParser | undefined;
+  /** Where its last frame ended, in milliseconds of decoding time. */
+  endMs: number;
+  isBroken: boolean;
+}
+
+/** Reads a progressive or fragmented MP4 file, piece by piece. */
+export class Mp4SourceBin extends FrameSourceBin {
+  readonly #options: Mp4SourceBinOptions;
+  readonly #limits: Mp4Limits;
+  readonly #lanes = new Map<number, Lane>();
+  #file: Promise<InputFile> | undefined;
+  #reader: Mp4FileReader | undefined;
+  #room: Promise<void> | undefined;
+  /** What the clock and the calendar show at media time 0. */
+  #zero: { readonly clockMs: number; readonly wallclock: number } | undefined;
+
+  constructor(options: Mp4SourceBinOptions) {
+    const { path, maxBoxDepth = 16, maxMoovBytes = 256 * 1024 * 1024 } = options;
+    if (typeof path !== 'string' || !path) throw invalidOption('path', 'a path', path);
+    frameLimits(options, 'video');
+    const limits = {
+      maxBoxDepth: integerOption('maxBoxDepth', maxBoxDepth, 1, 1000),
+      maxMoovBytes: integerOption('maxMoovBytes', maxMoovBytes, 1, 2 ** 31 - 1),
+    };
+    super(options);
+    this.#options = options;
+    this.#limits = limits;
+  }
+
+  /** How much of the file has been read, from 0 to 1. */
+  get progress(): number {
+    return this.#reader?.progress ?? 0;
+  }
+
+  /** @internal */
+  protected override async open(): Promise<void> {
+    const file = await (this.#file = InputFile.open(this.#options.path));
+    this.#reader = new Mp4FileReader(file, this.#limits, this.warn.bind(this));
+    const found = await this.#reader.open().catch((thrown: unknown) => {
+      throw this.#located(thrown);
+    });
+    const tracks = found.map((stored, index) => this.#openLane(stored, index));
+    if (this.#lanes.size === 0)
+      throw noUsableTrack(
+        tracks.map(({ codec }) => codec),
+        'reading',
+      );
+    for (const { codec, type } of tracks.filter(({ format }) => !format)) {
+      this.warn(
+        'TRACK_LEFT_OUT',
+        `The file's ${type} track is left out: ${codec} is not supported.`,
+      );
+    }
+    if (!this.stopping) this.setTracks(tracks.filter(({ format }) => format));
+  }
+
+  /** @internal */
+  protected override play(): void {
+    this.#readAll()
+      .then(
+        () => this.stop().catch(() => undefined),
+        (thrown: unknown) => this.stopping || this.stopWith(this.#located(thrown)),
+      )
+      .catch(() => undefined);
+  }
+
+  /** @internal */
+  protected override async release(): Promise<void> {
+    await super.release();
+    await this.#file?.then(
+      (file) => file.close(),
+      () => undefined,
+    );
+  }
+
+  #located(thrown: unknown): MillraceError {
+    const error = toMillraceError(thrown);
+    if (error.code === 'INPUT_NOT_READABLE') return error;
+    return new MillraceError(error.code, `${this.#options.path}: ${error.message}`, {
+      cause: error.cause,
+    });
+  }
+
+  #openLane({ id, type, codec, entries }: MovieTrack, index: number): Track {
+    const format = entries[0]?.format;
+    const track = { index, type, codec, format };
+    if (!format) return track;
+    const entry = findCodec(codec);
+    const context = parserContext(this, frameLimits(this.#options, type));
+    const emit = (frame: Frame): void => void (this.#room = this.send(track, frame));
+    const parser = entry?.mp4?.(format) ? undefined : entry?.createParser?.({ ...context, emit });
+    this.#lanes.set(id, { track, parser, endMs: -Infinity, isBroken: false });
+    return track;
+  }
+
+  async #readAll(): Promise<void> {
+    for (let shiftMs = 0; ;) {
+      let [startMs, endMs] = [Infinity, 0];
+      for await (const sample of this.#reader?.samples() ?? []) {
+        const toMs = 1000 / sample.track.clockRate;
+        startMs = Math.min(startMs, Math.max(sample.pts * toMs, 0));
+        endMs = Math.max(endMs, (sample.pts + sample.duration) * toMs);
+        await this.#give(sample, shiftMs);
+        if (this.stopping) return;
+      }
+      if (!this.#options.loop || !(endMs > startMs)) return;
+      shiftMs += endMs - startMs;
+      // A short file is read from memory, and must let timers and sockets have their turn.
+      await new Promise(setImmediate);
+    }
+  }
+
+  async #give(sample: StoredSample, shiftMs: number): Promise<void> {
+    const { id, clockRate, entries } = sample.track;
+    const [lane, entry] = [this.#lanes.get(id), entries[sample.entry - 1]];
+    if (!lane || sample.size === 0) return;
+    const limits = frameLimits(this.#options, lane.track.type);
+    if (entry?.format.type !== lane.track.type || sample.size > limits.maxFrameBytes) {
+      if (entry) this.warn('LIMIT_EXCEEDED', limitMessage(limits, 'maxFrameBytes'));
+      this.count('dropped');
+      lane.isBroken = true;
+      return;
+    }
+    const shift = Math.round((shiftMs * clockRate) / 1000);
+    const [pts, dts, { duration, keyframe }] = [sample.pts + shift, sample.dts + shift, sample];
+    const endMs = (1000 * (dts + duration)) / clockRate;
+    // The lead-in of a sound encoder would overlap the end of the round before.
+    if (shift > 0 && lane.track.type === 'audio' && endMs <= lane.endMs + 1) return;
+    if (lane.isBroken && !keyframe) return;
+    const stored = await (await this.#file)?.read(sample.offset, sample.size);
+    if (!stored) return;
+    const timeMs = (1000 * dts) / clockRate;
+    const zero = (this.#zero ??= {
+      clockMs: this.clock.now() - timeMs,
+      wallclock: Date.now() - timeMs,
+    });
+    const frame = {
+      ...{
+        format: entry.format,
+        data: entry.toFrame?.(stored) ?? stored,
+        pts,
+        dts,
+        duration,
+        keyframe,
+      },
+      wallclock: Math.round(zero.wallclock + (1000 * pts) / clockRate),
+      discontinuity: lane.isBroken,
+    };
+    [lane.endMs, lane.isBroken] = [endMs, false];
+    const waitMs = this.#options.realTime
+      ? zero.clockMs + decodeTimeMs(frame) - this.clock.now()
+      : 0;
+    if (waitMs > 0) await sleep(this.clock, Math.min(waitMs, MAX_WAIT_MS), this.halting);
+    if (lane.parser) lane.parser.add(frame);
+    else this.#room = this.send(lane.track, frame);
+    await this.#room;
+  }
+}

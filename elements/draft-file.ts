@@ -1,0 +1,79 @@
+import { randomBytes } from 'node:crypto';
+import {
+  link,
+  lstat,
+  mkdir,
+  open,
+  readdir,
+  rename,
+  unlink,
+  type FileHandle,
+} from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { MillraceError, systemCode } from '../core/errors.js';
+
+export function outputExists(path: string): MillraceError {
+  return new MillraceError(
+    'OUTPUT_EXISTS',
+    `${path} exists. Choose another name, or set overwrite (--overwrite).`,
+  );
+}
+
+export function exists(path: string): Promise<boolean> {
+  return lstat(path).then(
+    () => true,
+    () => false,
+  );
+}
+
+/** A file under a hidden name, until it is fit to be seen under its own. */
+export class DraftFile {
+  readonly handle: FileHandle;
+  readonly #path: string;
+
+  private constructor(handle: FileHandle, path: string) {
+    this.handle = handle;
+    this.#path = path;
+  }
+
+  /** Makes the folder if need be. With a `tag`, it deletes the drafts that had the same. */
+  static async create(folder: string, tag = ''): Promise<DraftFile> {
+    await mkdir(folder, { recursive: true });
+    const prefix = `.millrace-draft-${tag}-`;
+    for (const name of tag ? await readdir(folder) : []) {
+      if (name.startsWith(prefix)) await unlink(join(folder, name)).catch(() => undefined);
+    }
+    const path = join(folder, prefix + randomBytes(6).toString('hex'));
+    return new DraftFile(await open(path, 'wx+'), path);
+  }
+
+  /** Gives it a name in the same folder, and keeps it open. False if that is taken. */
+  async publish(path: string, overwrite: boolean): Promise<boolean> {
+    await this.handle.datasync();
+    if (overwrite) await rename(this.#path, path);
+    else if (!(await this.#claim(path))) return false;
+    // The name must outlast a power cut too. Windows cannot sync a folder.
+    const folder = await open(dirname(path), 'r').catch(() => undefined);
+    await folder?.sync().catch(() => undefined);
+    await folder?.close();
+    return true;
+  }
+
+  /** Closes it, and deletes it unless it has been published. */
+  async close(): Promise<void> {
+    await this.handle.close().catch(() => undefined);
+    await unlink(this.#path).catch(() => undefined);
+  }
+
+  /** Unlike a rename, a link never replaces. Memory cards' file systems have none. */
+  async #claim(path: string): Promise<boolean> {
+    try {
+      await link(this.#path, path);
+      await unlink(this.#path);
+    } catch (thrown) {
+      if (systemCode(thrown) === 'EEXIST' || (await exists(path))) return false;
+      await rename(this.#path, path);
+    }
+    return true;
+  }
+}

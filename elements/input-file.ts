@@ -1,0 +1,77 @@
+import { open, type FileHandle } from 'node:fs/promises';
+import { constants } from 'node:fs';
+import { MillraceError, systemCode, toMillraceError } from '../core/errors.js';
+import type { RandomAccess } from '../protocols/mp4/file-reader.js';
+
+const WINDOW_BYTES = 512 * 1024;
+/** Tracks that are not interleaved each need one. */
+const WINDOWS = 4;
+
+function inputError(cause: unknown, path: string): MillraceError {
+  const reason = systemCode(cause) ?? toMillraceError(cause).message;
+  const advice = 'Give the path of an MP4 file, or a URL that starts with rtsp://.';
+  return new MillraceError('INPUT_NOT_READABLE', `Cannot read ${path} (${reason}). ${advice}`, {
+    cause,
+  });
+}
+
+/** A file that is read in large pieces, however small those that are asked for. */
+export class InputFile implements RandomAccess {
+  readonly size: number;
+  readonly #path: string;
+  readonly #handle: FileHandle;
+  #windows: { readonly start: number; readonly bytes: Buffer }[] = [];
+
+  private constructor(path: string, handle: FileHandle, size: number) {
+    this.#path = path;
+    this.#handle = handle;
+    this.size = size;
+  }
+
+  static async open(path: string): Promise<InputFile> {
+    let handle;
+    try {
+      // Opening a named pipe would otherwise wait for a writer.
+      handle = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+      const status = await handle.stat();
+      if (!status.isFile()) throw new Error('not a regular file');
+      return new InputFile(path, handle, status.size);
+    } catch (thrown) {
+      await handle?.close();
+      throw inputError(thrown, path);
+    }
+  }
+
+  /** The bytes are the caller's own. */
+  async read(offset: number, length: number): Promise<Buffer> {
+    const end = Math.min(offset + length, this.size);
+    if (length > WINDOW_BYTES / 2) return this.#readExactly(offset, end);
+    let window = this.#windows.find(
+      ({ start, bytes }) => start <= offset && end <= start + bytes.length,
+    );
+    if (!window) {
+      const bytes = await this.#readExactly(offset, Math.min(offset + WINDOW_BYTES, this.size));
+      window = { start: offset, bytes };
+      this.#windows = [window, ...this.#windows.slice(0, WINDOWS - 1)];
+    }
+    return Buffer.from(window.bytes.subarray(offset - window.start, end - window.start));
+  }
+
+  close(): Promise<void> {
+    return this.#handle.close();
+  }
+
+  async #readExactly(start: number, end: number): Promise<Buffer> {
+    const bytes = Buffer.allocUnsafe(Math.max(end - start, 0));
+    try {
+      for (let at = 0; at < bytes.length;) {
+        const { bytesRead } = await this.#handle.read(bytes, at, bytes.length - at, start + at);
+        if (bytesRead === 0) throw new Error('it has become shorter');
+        at += bytesRead;
+      }
+    } catch (thrown) {
+      throw inputError(thrown, this.#path);
+    }
+    return bytes;
+  }
+}

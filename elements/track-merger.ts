@@ -1,0 +1,85 @@
+import type { Frame } from '../core/chunks.js';
+import type { Format, MediaType } from '../core/format.js';
+import { Merger, type Lane, type MergerOptions } from '../core/merger.js';
+
+/** One track among a merger's inputs. `format` is its latest. */
+export interface MergedTrack {
+  format: Format;
+}
+
+/** A frame that says which track it belongs to. */
+export interface TrackedFrame {
+  readonly data: Buffer;
+  readonly frame: Frame;
+  readonly track: MergedTrack;
+  /** All that are known and have not ended. A new array means a change. */
+  readonly tracks: readonly MergedTrack[];
+}
+
+/** Merges inputs in time order, for a sink that must tell their tracks apart. */
+export class TrackMerger extends Merger<TrackedFrame> {
+  readonly #fits: (format: Format) => boolean;
+  readonly #byLane = new Map<Lane, Map<MediaType, MergedTrack>>();
+  readonly #leftOut = new Set<string>();
+  #tracks: readonly MergedTrack[] = [];
+
+  constructor(options: MergerOptions, fits: (format: Format) => boolean) {
+    super(options);
+    this.#fits = fits;
+  }
+
+  /** The codecs that did not fit. */
+  get leftOut(): ReadonlySet<string> {
+    return this.#leftOut;
+  }
+
+  /** @internal */
+  protected override carries(format: Format): boolean {
+    if (this.#fits(format)) return true;
+    if (!this.#leftOut.has(format.codec)) {
+      this.warn(
+        'TRACK_LEFT_OUT',
+        `The output cannot carry ${format.codec}, so that track is left out.`,
+      );
+    }
+    this.#leftOut.add(format.codec);
+    return false;
+  }
+
+  /** @internal */
+  protected override laneOpened(lane: Lane, format: Format | undefined): void {
+    if (!this.#byLane.has(lane)) this.#byLane.set(lane, new Map());
+    if (format) this.#trackOf(lane, format);
+  }
+
+  /** @internal */
+  protected override laneEnded(lane: Lane): void {
+    const ended = [...(this.#byLane.get(lane)?.values() ?? [])];
+    this.#byLane.delete(lane);
+    this.#tracks = this.#tracks.filter((track) => !ended.includes(track));
+  }
+
+  /** @internal */
+  protected override process(frame: Frame, lane: Lane): void {
+    // A frame that waits its turn already tells of its track.
+    for (const [other, known] of this.#byLane) {
+      const format =
+        known.size === 0 && (other === lane ? frame : other.queue.at(0)?.frame)?.format;
+      if (format) this.#trackOf(other, format);
+    }
+    const track = this.#trackOf(lane, frame.format);
+    this.push({ data: frame.data, frame, track, tracks: this.#tracks });
+  }
+
+  #trackOf(lane: Lane, format: Format): MergedTrack {
+    const known = this.#byLane.get(lane) ?? new Map<MediaType, MergedTrack>();
+    let track = known.get(format.type);
+    if (track?.format.codec !== format.codec) {
+      const replaced = track;
+      this.#byLane.set(lane, known.set(format.type, (track = { format })));
+      this.#tracks = [...this.#tracks.filter((it) => it !== replaced), track];
+    }
+    track.format = format;
+    return track;
+  }
+}

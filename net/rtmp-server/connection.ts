@@ -1,0 +1,149 @@
+import type { Socket } from 'node:net';
+import { MillraceError, toMillraceError } from '../../core/errors.js';
+import type { RtmpLimits } from '../../protocols/rtmp/chunk-reader.js';
+import { PublishDialogue } from '../../protocols/rtmp/publish-dialogue.js';
+import { endSocket } from '../end-socket.js';
+import type { Client, ServerSettings } from '../media-server.js';
+import { RtmpSourceBin } from './source-bin.js';
+
+/** A peer that leaves this much of our answers unread is no publisher. */
+const MAX_UNSENT_BYTES = 1024 * 1024;
+
+/** Who wants to publish what. For `rtmp://host/live/door?user=a`, the app is `live` and the key `door`. */
+export interface RtmpPublisher {
+  readonly app: string;
+  readonly key: string;
+  readonly query: URLSearchParams;
+  readonly remoteAddress: string;
+}
+
+/** What a connection needs of its server. */
+export interface RtmpContext extends ServerSettings {
+  readonly limits: RtmpLimits;
+  /** Resolves to a function that gives the name back, or to why it is refused. */
+  readonly admit: (publisher: RtmpPublisher) => Promise<string | (() => void)>;
+  readonly publish: (source: RtmpSourceBin, publisher: RtmpPublisher) => void;
+}
+
+/** Encoders differ on where the app ends and the key begins, and on which has the query. */
+function publisherOf(app: string, name: string, remoteAddress = ''): RtmpPublisher {
+  const [[appPath = '', ...appQuery], [namePath = '', ...nameQuery]] = [
+    app.split('?'),
+    name.split('?'),
+  ];
+  const parts = `${appPath}/${namePath}`.split('/').filter(Boolean);
+  const query = new URLSearchParams(`${appQuery.join('?')}&${nameQuery.join('?')}`);
+  return { app: parts[0] ?? '', key: parts.slice(1).join('/'), query, remoteAddress };
+}
+
+/** One RTMP client's socket. */
+export class RtmpConnection implements Client {
+  readonly #socket: Socket;
+  readonly #server: RtmpContext;
+  readonly #dialogue: PublishDialogue;
+  #source: RtmpSourceBin | undefined;
+  #giveBack: (() => void) | undefined;
+  #holds = 0;
+  #heardAtMs = 0;
+  #cancelTimer: () => void;
+  #hasEnded = false;
+
+  constructor(socket: Socket, server: RtmpContext) {
+    this.#socket = socket;
+    this.#server = server;
+    this.#dialogue = new PublishDialogue(server.limits, {
+      write: (bytes) => {
+        if (socket.writableLength > MAX_UNSENT_BYTES) socket.destroy();
+        else if (socket.writable) socket.write(bytes);
+      },
+      publish: (app, name) =>
+        this.#holdUntil(this.#admit(publisherOf(app, name, socket.remoteAddress))),
+      media: (message) => this.#source?.receive(message),
+      end: () => this.hangUp(),
+    });
+    socket.on('data', (bytes: Buffer) => this.#read(bytes));
+    socket.on('close', () => this.hangUp());
+    this.#cancelTimer = server.clock.schedule(server.requestTimeoutMs, () => this.hangUp());
+  }
+
+  get isAnonymous(): boolean {
+    return !this.#source;
+  }
+
+  hangUp(): void {
+    this.#end(undefined);
+  }
+
+  #read(bytes: Buffer): void {
+    if (this.#hasEnded) return;
+    this.#heardAtMs = this.#server.clock.now();
+    try {
+      this.#dialogue.push(bytes);
+    } catch (thrown) {
+      this.#fail(thrown);
+    }
+  }
+
+  async #admit(publisher: RtmpPublisher): Promise<void> {
+    const { admit, publish, clock, limits } = this.#server;
+    const verdict = await admit(publisher);
+    if (typeof verdict === 'string') this.#dialogue.refuse(verdict);
+    else if (this.#hasEnded) verdict();
+    else {
+      this.#giveBack = verdict;
+      this.#cancelTimer();
+      this.#expireIfSilent();
+      this.#source = new RtmpSourceBin({
+        clock,
+        maxFrameBytes: limits.maxMessageBytes,
+        holdUntil: (ready) => this.#holdUntil(ready),
+        hangUp: () => this.hangUp(),
+      });
+      publish(this.#source, publisher);
+      this.#dialogue.accept();
+    }
+  }
+
+  #holdUntil(ready: Promise<unknown>): void {
+    this.#holds++;
+    this.#socket.pause();
+    ready.then(
+      () => {
+        this.#heardAtMs = this.#server.clock.now();
+        if (--this.#holds === 0) this.#socket.resume();
+      },
+      (thrown: unknown) => this.#fail(thrown),
+    );
+  }
+
+  #expireIfSilent(): void {
+    const { clock, sessionTimeoutMs } = this.#server;
+    const leftMs = (this.#holds > 0 ? 0 : this.#heardAtMs - clock.now()) + sessionTimeoutMs;
+    if (leftMs > 0) this.#cancelTimer = clock.schedule(leftMs, () => this.#expireIfSilent());
+    else
+      this.#end(
+        new MillraceError(
+          'TIMEOUT',
+          `The publisher sent nothing for sessionTimeoutMs (${sessionTimeoutMs}).`,
+        ),
+      );
+  }
+
+  #fail(thrown: unknown): void {
+    const error = toMillraceError(thrown);
+    this.#server.warn(
+      error.code === 'ELEMENT_FAILED' ? 'REQUEST_FAILED' : 'BAD_REQUEST',
+      error.message,
+    );
+    this.#end(error);
+  }
+
+  #end(error: MillraceError | undefined): void {
+    if (this.#hasEnded) return;
+    this.#hasEnded = true;
+    this.#cancelTimer();
+    this.#giveBack?.();
+    this.#source?.conclude(error);
+    endSocket(this.#socket, this.#server.clock);
+  }
+}

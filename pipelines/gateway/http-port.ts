@@ -1,0 +1,73 @@
+import type { Server, Socket } from 'node:net';
+import { settledWithin } from '../../core/clock.js';
+import {
+  sendText,
+  type HttpHandler,
+  type HttpRequest,
+  type HttpResponse,
+} from '../../net/http-reply.js';
+import { identityError, isLoopback, listenAt, originOf } from '../../net/listener.js';
+import { hostnameOf } from './http-routes.js';
+import type { GatewaySettings } from './options.js';
+
+/** How long responses get to finish at the close. */
+const LINGER_MS = 1000;
+
+/** A gateway's own HTTP port. */
+export interface HttpPort {
+  readonly url: string;
+  close(): Promise<void>;
+}
+
+async function createHttpServer({ tls }: GatewaySettings, handler: HttpHandler): Promise<Server> {
+  const handle = (request: HttpRequest, response: HttpResponse): void => handler(request, response);
+  if (!tls) return (await import('node:http')).createServer(handle);
+  const { createSecureServer } = await import('node:http2');
+  try {
+    return createSecureServer({ key: tls.key, cert: tls.cert, allowHTTP1: true }, handle);
+  } catch (thrown) {
+    throw identityError(thrown);
+  }
+}
+
+export async function openHttpPort(
+  settings: GatewaySettings,
+  port: number,
+  handler: HttpHandler,
+): Promise<HttpPort> {
+  const { host, tls, clock } = settings;
+  const allowedHosts = settings.allowedHosts?.map((name) => name.toLowerCase()) ?? [];
+  const sockets = new Set<Socket>();
+  const responses = new Set<Promise<unknown>>();
+  const server = await createHttpServer(settings, (request, response) => {
+    const closed = new Promise((resolve) => response.once('close', resolve));
+    responses.add(closed);
+    void closed.then(() => responses.delete(closed));
+    // A foreign page can reach loopback by pointing its own name there, but not hide that name.
+    const name = hostnameOf(request) ?? '';
+    const isKnown = isLoopback(name.replace(/^\[|\]$/g, '')) || allowedHosts.includes(name);
+    if (isKnown || !isLoopback(host)) handler(request, response);
+    else
+      sendText(
+        response,
+        403,
+        'That host name is not allowed. Add it to allowedHosts (--allow-host).',
+      );
+  });
+  server.on('connection', (socket: Socket) => {
+    sockets.add(socket.once('close', () => sockets.delete(socket)));
+  });
+  const scheme = tls ? 'https' : 'http';
+  const url = originOf(scheme, { host, port: await listenAt(server, scheme, { host, port }) });
+  // A failure to accept one connection is not the end of the others.
+  server.on('error', () => undefined);
+  return {
+    url,
+    async close() {
+      const closed = new Promise((resolve) => server.close(resolve));
+      await settledWithin(clock, LINGER_MS, Promise.all(responses));
+      for (const socket of sockets) socket.destroy();
+      await closed;
+    },
+  };
+}

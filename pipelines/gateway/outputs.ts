@@ -1,0 +1,164 @@
+import { randomBytes } from 'node:crypto';
+import { join } from 'node:path';
+import type { Mp4Chunk } from '../../core/chunks.js';
+import type { MillraceError, Warning } from '../../core/errors.js';
+import { Supervisor } from '../../core/supervisor.js';
+import { LivePlaylist } from '../../protocols/hls/live-playlist.js';
+import { HlsPipeline } from '../hls-pipeline.js';
+import { RecordPipeline } from '../record-pipeline.js';
+import { LiveMuxing } from './live-muxing.js';
+import type { GatewaySettings } from './options.js';
+import type { Relay } from './relay.js';
+import { Tap } from './tap.js';
+
+/** Playlists in memory count quarter seconds from here, so that their numbers rise across restarts. */
+const SEQUENCE_EPOCH = Date.UTC(2026, 0);
+const BACKOFF = { initialMs: 2000, maxMs: 30_000 };
+
+/** Where `Outputs` reports to. */
+export interface OutputsListener {
+  readonly warning: (warning: Warning) => void;
+  readonly failed: (error: MillraceError) => void;
+  /** A playlist has changed, or a muxing has begun. */
+  readonly changed: () => void;
+}
+
+/** What is made of one stream: the live view, HLS on disk and recordings. Each fails alone. */
+export class Outputs {
+  /** Where its HLS is on disk, if it is. */
+  readonly directory: string | undefined;
+  /** The latest playlist in memory. It outlasts its source, for those who are still watching. */
+  playlist: LivePlaylist | undefined;
+  muxing: LiveMuxing | undefined;
+  /** Without parts, the files on disk are all that HLS needs, for as long as the disk works. */
+  isServedFromDisk: boolean;
+  readonly #relay: Relay;
+  readonly #settings: GatewaySettings;
+  readonly #listener: OutputsListener;
+  readonly #recordings: string | undefined;
+  #supervisor: Supervisor | undefined;
+  #viewers = 0;
+  #last: { nextSequence: number; partTargetMs: number | undefined } | undefined;
+
+  constructor(
+    name: string,
+    records: boolean,
+    relay: Relay,
+    settings: GatewaySettings,
+    listener: OutputsListener,
+  ) {
+    [this.#relay, this.#settings, this.#listener] = [relay, settings, listener];
+    this.directory = settings.directory && join(settings.directory, name);
+    this.#recordings =
+      records && settings.record ? join(settings.record.directory, name) : undefined;
+    this.isServedFromDisk = !!this.directory && !settings.lowLatency;
+  }
+
+  start(): void {
+    const { clock, record, segmentDurationMs, windowMs } = this.#settings;
+    const [directory, recordings] = [this.directory, this.#recordings];
+    const supervisor = (this.#supervisor = new Supervisor({
+      keepOpen: true,
+      backoff: BACKOFF,
+      clock,
+    }));
+    supervisor.on('warning', this.#listener.warning).on('child-terminated', (name, error) => {
+      if (error) this.#listener.failed(error);
+      if (error && name === 'hls' && this.isServedFromDisk) this.#serveFromMemory();
+    });
+    if (directory) {
+      supervisor.add(
+        'hls',
+        () =>
+          new HlsPipeline({ source: this.#tap(), directory, segmentDurationMs, windowMs, clock }),
+      );
+    }
+    if (recordings) {
+      supervisor.add(
+        'record',
+        () => new RecordPipeline({ ...record, source: this.#tap(), directory: recordings, clock }),
+      );
+    }
+    this.#updateMuxing();
+    void supervisor.run();
+  }
+
+  async stop(): Promise<void> {
+    const supervisor = this.#supervisor;
+    this.#supervisor = undefined;
+    await supervisor?.stop();
+  }
+
+  /** Frees the playlist of a stream that nobody watches. */
+  forget(): void {
+    const { playlist } = this;
+    if (playlist)
+      this.#last = {
+        nextSequence: playlist.window.nextSequence,
+        partTargetMs: playlist.partTargetMs,
+      };
+    this.playlist = undefined;
+  }
+
+  /** Has the muxing run, until the function that it returns is called. */
+  watch(): () => void {
+    this.#viewers++;
+    this.#updateMuxing();
+    return () => {
+      this.#viewers--;
+      this.#updateMuxing();
+    };
+  }
+
+  #tap(): Tap {
+    return new Tap(this.#relay, { clock: this.#settings.clock, isEager: true });
+  }
+
+  #updateMuxing(): void {
+    const supervisor = this.#supervisor;
+    const isWanted = this.#viewers > 0 || !this.isServedFromDisk;
+    if (!supervisor || isWanted === supervisor.children.has('live')) return;
+    if (isWanted) {
+      supervisor.add('live', () => this.#createMuxing());
+    } else {
+      this.muxing = undefined;
+      void supervisor.remove('live');
+    }
+  }
+
+  #createMuxing(): LiveMuxing {
+    const muxing = (this.muxing = new LiveMuxing(this.#tap(), this.#settings));
+    muxing.tee.once('close', () => this.muxing === muxing && (this.muxing = undefined));
+    if (!this.isServedFromDisk) this.#list(muxing);
+    this.#listener.changed();
+    return muxing;
+  }
+
+  #serveFromMemory(): void {
+    this.isServedFromDisk = false;
+    if (this.muxing) this.#list(this.muxing);
+    else this.#updateMuxing();
+  }
+
+  #list(muxing: LiveMuxing): void {
+    this.forget();
+    const byTime = Math.floor((Date.now() - SEQUENCE_EPOCH) / 250);
+    const plan = {
+      ...this.#settings,
+      firstSequence: Math.max(byTime, this.#last ? this.#last.nextSequence + 1 : 0),
+      partTargetMs: this.#last?.partTargetMs,
+      run: randomBytes(4).toString('hex'),
+    };
+    const playlist = new LivePlaylist(
+      plan,
+      (code, message) => muxing.warn(code, message),
+      this.#listener.changed,
+    );
+    this.playlist = playlist;
+    muxing.tee
+      .output({ id: 'hls' })
+      .on('data', (chunk: Mp4Chunk) => playlist.add(chunk))
+      .on('error', () => undefined)
+      .on('close', () => playlist.end());
+  }
+}

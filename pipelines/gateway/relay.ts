@@ -1,0 +1,64 @@
+import type { Frame } from '../../core/chunks.js';
+import type { Format } from '../../core/format.js';
+import type { Track } from '../../core/media-source.js';
+import type { Source } from '../../elements/source-bin.js';
+import { FrameStore } from './frame-store.js';
+
+/** What hangs on a `Relay`. */
+export interface Listener {
+  readonly tracks: (tracks: readonly Track[]) => void;
+  readonly frame: (track: Track, frame: Frame) => void;
+  /** The source has gone. */
+  readonly end: () => void;
+}
+
+/** Hands the frames of a stream's one source to any number of listeners, none of which can slow it. */
+export class Relay {
+  readonly listeners = new Set<Listener>();
+  readonly store = new FrameStore();
+  /** The tracks that give frames. Empty while there is no source. */
+  tracks: readonly Track[] = [];
+  /** The latest of each track. */
+  readonly formats = new Map<Track, Format>();
+  bytes = 0;
+  frames = 0;
+
+  /** Resolves when the source has closed, and all its frames have been handed on. */
+  async carry(source: Source): Promise<void> {
+    const outputs = new Set<Promise<unknown>>();
+    const link = (all: readonly Track[]): void => {
+      const tracks = this.#reset(all.filter(({ format }) => format));
+      const lead = tracks.find(({ type }) => type === 'video') ?? tracks[0];
+      for (const listener of this.listeners) listener.tracks(tracks);
+      for (const track of tracks) {
+        const output = source.frames(track).on('error', () => undefined);
+        output.on('data', (frame: Frame) => {
+          if (this.tracks === tracks) this.#send(track, frame, track === lead && frame.keyframe);
+        });
+        const closed = new Promise((resolve) => output.once('close', resolve));
+        outputs.add(closed);
+        void closed.then(() => outputs.delete(closed));
+      }
+    };
+    source.on('set-up-tracks', link);
+    if (source.tracks.length > 0) link(source.tracks);
+    if (!source.closed) await new Promise((resolve) => source.once('close', resolve));
+    await Promise.all(outputs);
+    this.#reset([]);
+    for (const listener of this.listeners) listener.end();
+  }
+
+  #reset(tracks: readonly Track[]): readonly Track[] {
+    this.store.clear();
+    this.formats.clear();
+    return (this.tracks = tracks);
+  }
+
+  #send(track: Track, frame: Frame, isEntryPoint: boolean): void {
+    this.bytes += frame.data.length;
+    this.frames++;
+    this.formats.set(track, frame.format);
+    this.store.add(track, frame, isEntryPoint);
+    for (const listener of this.listeners) listener.frame(track, frame);
+  }
+}

@@ -1,0 +1,37 @@
+import { MuxingBin } from '../bins/muxing-bin.js';
+import type { BinEvents } from '../core/bin-options.js';
+import { Fmp4Muxer } from '../elements/fmp4-muxer.js';
+import type { RecorderOptions } from '../elements/recording/options.js';
+import { Recorder, type RecorderEvents } from '../elements/recording/recorder.js';
+import { refuseSameFile } from './same-file.js';
+import { SourcePipeline, type SourcePipelineOptions } from './source-pipeline.js';
+
+/** With the recorder's syncs, these keep what a crash can cost within 1.5 s. */
+const MUXING = { fragmentDurationMs: 500, maxWaitMs: 400, keepOpen: true };
+
+/** Options of `RecordPipeline`. */
+export interface RecordPipelineOptions extends SourcePipelineOptions, RecorderOptions {}
+
+/** Records a source's video and audio as fragmented MP4: one file, or a folder of rotating ones. */
+export class RecordPipeline extends SourcePipeline<BinEvents & RecorderEvents> {
+  readonly #recorder: Recorder;
+
+  constructor(options: RecordPipelineOptions) {
+    refuseSameFile(options.source, options.path);
+    let recorder!: Recorder;
+    super(options, () => new MuxingBin(new Fmp4Muxer(MUXING), (recorder = new Recorder(options))));
+    this.#recorder = recorder;
+    recorder.on('file-opened', (file) => this.emit('file-opened', file));
+    recorder.on('file-closed', (file) => this.emit('file-closed', file));
+  }
+
+  /** Begins a file, with `preEventMs` from before now. It does nothing while one is being written. */
+  startRecording(): Promise<void> {
+    return this.#recorder.startRecording();
+  }
+
+  /** Resolves once the file is complete. The source stays connected. */
+  stopRecording(): Promise<void> {
+    return this.#recorder.stopRecording();
+  }
+}

@@ -1,0 +1,147 @@
+import type { Format, MediaType } from '../../core/format.js';
+import type { StoredFormat } from '../codecs/codec.js';
+import { findCodecBySampleEntry } from '../codecs/table.js';
+import { boxesIn, FieldReader, findBox, malformed } from './box-reader.js';
+
+const MAX_ENTRIES = 1024;
+const VISUAL_FIELDS_BYTES = 78;
+/** By the version of a QuickTime sound description. ISO's is 0. */
+const AUDIO_FIELDS_BYTES = [28, 44, 64];
+const HANDLERS: Readonly<Record<string, MediaType>> = { vide: 'video', soun: 'audio' };
+
+/** The values that a fragment's samples have unless it says otherwise (ISO/IEC 14496-12, 8.8.3). */
+export interface SampleDefaults {
+  readonly entry: number;
+  readonly duration: number;
+  readonly size: number;
+  readonly flags: number;
+}
+
+/** What `moov` says of one track. */
+export interface MovieTrack {
+  readonly id: number;
+  readonly type: MediaType;
+  /** The name in the codec table, or else the type of its sample entry. */
+  readonly codec: string;
+  readonly clockRate: number;
+  /** One for each sample entry; undefined where the codec table cannot read it. */
+  readonly entries: readonly (StoredFormat | undefined)[];
+  /** What the edit list adds to every time, and where it ends the track, in ticks. */
+  readonly shift: number;
+  readonly end: number;
+  readonly sampleTable: Buffer | undefined;
+  readonly defaults: SampleDefaults | undefined;
+}
+
+/** The tracks of a `moov` box's content (ISO/IEC 14496-12, 8.2). */
+export function readMovie(moov: Buffer): MovieTrack[] {
+  const movieRate = readTimescale('mvhd', findBox(moov, 'mvhd'));
+  const defaults = new Map<number, SampleDefaults>();
+  for (const content of allOf('trex', findBox(moov, 'mvex'))) {
+    const trex = new FieldReader('trex', content);
+    defaults.set(trex.u32(), {
+      entry: trex.u32(),
+      duration: trex.u32(),
+      size: trex.u32(),
+      flags: trex.u32(),
+    });
+  }
+  return allOf('trak', moov).map((trak) => readTrack(trak, movieRate, defaults));
+}
+
+/** The contents of the boxes of one type. */
+function allOf(wanted: string, bytes: Buffer | undefined): Buffer[] {
+  const found = [];
+  for (const [type, content] of bytes ? boxesIn(bytes) : []) {
+    if (type === wanted && found.push(content) > MAX_ENTRIES) {
+      throw malformed(`it has more than ${MAX_ENTRIES} ${type} boxes`);
+    }
+  }
+  return found;
+}
+
+function readTimescale(type: string, content: Buffer | undefined): number {
+  const header = new FieldReader(type, content);
+  header.skip(header.version === 1 ? 16 : 8);
+  return header.u32();
+}
+
+function readTrack(
+  trak: Buffer,
+  movieRate: number,
+  defaults: Map<number, SampleDefaults>,
+): MovieTrack {
+  const header = new FieldReader('tkhd', findBox(trak, 'tkhd'));
+  header.skip(header.version === 1 ? 16 : 8);
+  const id = header.u32();
+  header.skip(header.version === 1 ? 28 : 24);
+  const [cosine, sine] = [header.i32(), header.i32()];
+  const rotation = ((Math.round(Math.atan2(sine, cosine) / (Math.PI / 2)) + 4) % 4) * 90;
+  const type =
+    HANDLERS[findBox(trak, 'mdia', 'hdlr')?.toString('latin1', 8, 12) ?? ''] ?? 'application';
+  const clockRate = readTimescale('mdhd', findBox(trak, 'mdia', 'mdhd'));
+  const sampleTable = findBox(trak, 'mdia', 'minf', 'stbl');
+  const entries: (StoredFormat | undefined)[] = [];
+  let entryType: string | undefined;
+  for (const [name, content] of boxesIn(
+    findBox(sampleTable, 'stsd')?.subarray(8) ?? Buffer.alloc(0),
+  )) {
+    entryType ??= name;
+    const stored = clockRate > 0 ? readEntry(name, content, type, clockRate) : undefined;
+    const turned =
+      stored && rotation && type === 'video' && ({ ...stored.format, rotation } as Format);
+    if (entries.push(turned ? { ...stored, format: turned } : stored) >= MAX_ENTRIES) break;
+  }
+  const codec =
+    entries[0]?.format.codec ?? (entryType?.replace(/[^\w.-]/g, '') ?? '').toLowerCase();
+  const edits = readEdits(findBox(trak, 'edts', 'elst'), movieRate > 0 ? clockRate / movieRate : 0);
+  // The edit list of a fragmented file was written before its length was known.
+  const end = defaults.has(id) ? Infinity : edits.end;
+  return {
+    id,
+    type,
+    codec: codec || 'unknown',
+    clockRate,
+    entries,
+    shift: edits.shift,
+    end,
+    sampleTable,
+    defaults: defaults.get(id),
+  };
+}
+
+function readEntry(
+  name: string,
+  content: Buffer,
+  type: MediaType,
+  clockRate: number,
+): StoredFormat | undefined {
+  const codec = findCodecBySampleEntry(name);
+  if (codec?.type !== type || content.length < 28) return undefined;
+  const start =
+    type === 'video' ? VISUAL_FIELDS_BYTES : AUDIO_FIELDS_BYTES[content.readUInt16BE(8)];
+  const boxes = content.subarray(start ?? content.length);
+  // QuickTime puts a sound's configuration one level down.
+  const find = (wanted: string): Buffer | undefined =>
+    findBox(boxes, wanted) ?? findBox(boxes, 'wave', wanted);
+  return codec.fromSampleEntry?.(find, clockRate);
+}
+
+/** A delay, a start and an end are followed. With several cuts, all from the first on is played. */
+function readEdits(content: Buffer | undefined, scale: number): { shift: number; end: number } {
+  if (!content) return { shift: 0, end: Infinity };
+  const list = new FieldReader('elst', content);
+  let delay = 0;
+  for (let left = list.u32(); left > 0; left--) {
+    const duration = Math.round(scale * list.time());
+    const start = list.version === 1 ? list.i64() : list.i32();
+    list.skip(4);
+    if (start >= 0)
+      return {
+        shift: delay - start,
+        end: left === 1 && duration > 0 ? delay + duration : Infinity,
+      };
+    delay += duration;
+  }
+  return { shift: delay, end: Infinity };
+}
