@@ -1,33 +1,46 @@
-import { MemoryStorage } from '../elements/hls-storage/memory-storage.js';
-import { createHlsHandler } from '../net/hls-handler.js';
+import { fileURLToPath } from 'node:url';
+import { Mp4SourceBin } from '../bins/mp4-source-bin.js';
+import { systemCode } from '../core/errors.js';
 import { RtspServer } from '../net/rtsp-server/server.js';
-import { HlsPipeline } from '../pipelines/hls-pipeline.js';
-import { DemoCamera } from './demo-camera.js';
-import { openDemoSite } from './demo-site.js';
+import { Gateway } from '../pipelines/gateway/gateway.js';
 import { printNote, printResult, printWarning } from './terminal.js';
+
+const CLIP = fileURLToPath(new URL('../samples/clip/clip.mp4', import.meta.url));
 
 interface DemoOptions {
   readonly port?: number | undefined;
   readonly signal: AbortSignal;
 }
 
-/** Plays the sample clip through RTSP and HLS to a page, until the signal aborts. */
-export async function runDemo({ port = 8080, signal }: DemoOptions): Promise<void> {
-  const camera = await DemoCamera.load();
-  const storage = new MemoryStorage();
-  const server = new RtspServer({ port: 0 }).on('warning', printWarning);
-  const site = await openDemoSite(port, createHlsHandler({ storage }));
+async function openGateway(source: string, port: number, signal: AbortSignal): Promise<Gateway> {
+  const gateway = new Gateway({
+    streams: { sample: source },
+    port,
+    segmentDurationMs: 1000,
+    signal,
+  });
   try {
-    server.mount('/camera', camera);
-    await server.listen();
-    if (signal.aborted) return;
-    const source = `${server.url}/camera`;
-    const pipeline = new HlsPipeline({ source, storage, segmentDurationMs: 1000, signal });
-    pipeline.on('warning', printWarning);
-    printResult(`Open ${site.url} in a browser.`);
+    await gateway.on('warning', printWarning).start();
+    return gateway;
+  } catch (thrown) {
+    if (port === 0 || systemCode(thrown) !== 'PORT_IN_USE') throw thrown;
+    printNote(`Port ${port} is busy, so the demo takes another.`);
+    return openGateway(source, 0, signal);
+  }
+}
+
+/** Plays the sample clip through RTSP to the dashboard, until the signal aborts. */
+export async function runDemo({ port = 8080, signal }: DemoOptions): Promise<void> {
+  const camera = new RtspServer({ port: 0 }).on('warning', printWarning);
+  try {
+    camera.mount('/camera', () => new Mp4SourceBin({ path: CLIP, realTime: true, loop: true }));
+    await camera.listen();
+    const source = `${camera.url}/camera`;
+    const gateway = await openGateway(source, port, signal);
+    if (gateway.urls.http) printResult(`Open ${gateway.urls.http}/ in a browser.`);
     printNote(`The sample camera is at ${source}. Ctrl+C stops the demo.`);
-    await pipeline.run();
+    await gateway.run();
   } finally {
-    await Promise.all([camera.stop(), server.close(), site.close()]);
+    await camera.close();
   }
 }

@@ -24,3 +24,28 @@ export function fileText(path: string): string {
     throw new InvalidArgumentError(`That file cannot be read (${systemCode(thrown) ?? ''}).`);
   }
 }
+
+/** Reads an age, in seconds or with `m`, `h` or `d` after it, as milliseconds. */
+export function age(text: string): number {
+  const [, amount, unit = ''] = /^(\d*\.?\d+) ?([smhd]?)$/i.exec(text) ?? [];
+  const value = Math.round(
+    1000 * Number(amount) * ({ m: 60, h: 3600, d: 86_400 }[unit.toLowerCase()] ?? 1),
+  );
+  if (value >= 1 && Number.isSafeInteger(value)) return value;
+  throw new InvalidArgumentError('Give a number of seconds, or one such as 90m, 12h or 30d.');
+}
+
+/** Reads a size, in bytes or with `k`, `M`, `G` or `T` after it, which count in thousands. */
+export function size(text: string): number {
+  const [, amount, unit = ''] = /^(\d*\.?\d+) ?([kmgt]?)b?$/i.exec(text) ?? [];
+  const value = Math.round(
+    Number(amount) * 1000 ** ['', 'k', 'm', 'g', 't'].indexOf(unit.toLowerCase()),
+  );
+  if (value >= 1 && Number.isSafeInteger(value)) return value;
+  throw new InvalidArgumentError('Give a number of bytes, or one such as 500M or 20G.');
+}
+
+/** For a flag that may be given several times. */
+export function repeated(text: string, before: readonly string[] = []): string[] {
+  return [...before, text];
+}

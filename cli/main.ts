@@ -6,12 +6,14 @@ import { addDemoCommand } from './commands/demo.js';
 import { addHlsCommand } from './commands/hls.js';
 import { addProbeCommand } from './commands/probe.js';
 import { addPublishCommand } from './commands/publish.js';
+import { addRecordCommand } from './commands/record.js';
+import { addServeCommand } from './commands/serve.js';
 import { printError, printable } from './terminal.js';
 import { enableTrace } from './trace.js';
 
 const FAILED = 1;
 const WRONG_USAGE = 2;
-const USAGE_CODES = ['INVALID_OPTION', 'INVALID_URL'];
+const USAGE_CODES = ['INVALID_OPTION', 'INVALID_URL', 'INVALID_CONFIG'];
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
 const program = new Command('millrace')
@@ -28,6 +30,8 @@ const program = new Command('millrace')
 addDemoCommand(program);
 addProbeCommand(program);
 addHlsCommand(program);
+addRecordCommand(program);
+addServeCommand(program);
 addPublishCommand(program);
 
 // A reader that has gone, as `head` does, is no reason to stop a recording.

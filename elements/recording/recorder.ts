@@ -44,7 +44,7 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
   #expectedAt = 0;
   #lengthMs = 0;
   #isSplitDue = false;
-  #cancelSync: (() => void) | undefined;
+  #isSyncDue = false;
   /** The file is used by one step at a time. */
   #work: Promise<unknown> = Promise.resolve();
 
@@ -133,10 +133,7 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
     if (this.#file) {
       await this.#file.append(fragment);
       this.#lengthMs += durationMs;
-      this.#cancelSync ??= this.after(SYNC_MS, () => {
-        this.#cancelSync = undefined;
-        this.#inTurn(() => this.#file?.sync()).catch(() => undefined);
-      });
+      this.#syncSoon();
     } else if (keyframe) {
       const wanted = directory ? join(directory, recordingName(wallclock)) : path;
       this.#file = await RecordingFile.create(
@@ -149,6 +146,15 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
       this.emit('file-opened', { path: this.#file.path, wallclock, durationMs });
       void this.#sweep();
     }
+  }
+
+  #syncSoon(): void {
+    if (this.#isSyncDue) return;
+    this.#isSyncDue = true;
+    this.after(SYNC_MS, () => {
+      this.#isSyncDue = false;
+      this.#inTurn(() => this.#file?.sync()).catch(() => undefined);
+    });
   }
 
   async #close(): Promise<void> {
