@@ -81,6 +81,9 @@ export { registerCodec } from './protocols/codecs/table.js';
 export { AacDepayloader } from './elements/aac-depayloader.js';
 export { AacPayloader } from './elements/aac-payloader.js';
 export { Depayloader, type DepayloaderOptions } from './elements/depayloader.js';
+export { H264Encoder, type H264EncoderOptions } from './elements/ffmpeg/h264-encoder.js';
+export { VideoDecoder, type VideoDecoderOptions } from './elements/ffmpeg/video-decoder.js';
+export { VideoScaler, type VideoScalerOptions } from './elements/ffmpeg/video-scaler.js';
 export { Fmp4Muxer, type Fmp4MuxerOptions } from './elements/fmp4-muxer.js';
 export { FrameSourceBin } from './elements/frame-source-bin.js';
 export { Funnel } from './elements/funnel.js';
@@ -98,6 +101,7 @@ export { JitterBuffer, type JitterBufferOptions } from './elements/jitter-buffer
 export { Pacer, type PacerOptions } from './elements/pacer.js';
 export { Parser, type ParserOptions } from './elements/parser.js';
 export { Payloader, type PayloaderOptions } from './elements/payloader.js';
+export { ProcessFilter, type ProcessFilterOptions } from './elements/process/process-filter.js';
 export { SideProcess, type SideProcessOptions } from './elements/process/side-process.js';
 export { RtpDemuxer, type RtpDemuxerOptions } from './elements/rtp-demuxer.js';
 export type { Source } from './elements/source-bin.js';
@@ -121,10 +125,12 @@ export { RtmpSourceBin } from './net/rtmp-server/source-bin.js';
 
 // Bins and pipelines
 export { HlsSinkBin, type HlsSinkBinOptions } from './bins/hls-sink-bin.js';
+export { Mp4SinkBin, type Mp4SinkBinOptions } from './bins/mp4-sink-bin.js';
 export { Mp4SourceBin, type Mp4SourceBinOptions } from './bins/mp4-source-bin.js';
 export { RtspSinkBin, type RtspSinkBinOptions } from './bins/rtsp-sink/rtsp-sink-bin.js';
 export type { RtspSourceBinOptions } from './bins/rtsp-source/options.js';
 export { RtspSourceBin } from './bins/rtsp-source/rtsp-source-bin.js';
+export { ConvertPipeline, type ConvertPipelineOptions } from './pipelines/convert-pipeline.js';
 export { HlsPipeline, type HlsPipelineOptions } from './pipelines/hls-pipeline.js';
 export { RecordPipeline, type RecordPipelineOptions } from './pipelines/record-pipeline.js';
 export { Gateway } from './pipelines/gateway/gateway.js';

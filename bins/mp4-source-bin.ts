@@ -138,6 +138,7 @@ export class Mp4SourceBin extends FrameSourceBin {
     for (let shiftMs = 0; ;) {
       let [startMs, endMs] = [Infinity, 0];
       for await (const sample of this.#reader?.samples() ?? []) {
+        if (!this.#options.loop) this.#endShorterTracks();
         const toMs = 1000 / sample.track.clockRate;
         startMs = Math.min(startMs, Math.max(sample.pts * toMs, 0));
         endMs = Math.max(endMs, (sample.pts + sample.duration) * toMs);
@@ -148,6 +149,14 @@ export class Mp4SourceBin extends FrameSourceBin {
       shiftMs += endMs - startMs;
       // A short file is read from memory, and must let timers and sockets have their turn.
       await new Promise(setImmediate);
+    }
+  }
+
+  /** A sink that merges tracks would otherwise wait for these. */
+  #endShorterTracks(): void {
+    for (const id of this.#reader?.endedTracks ?? []) {
+      const lane = this.#lanes.get(id);
+      if (lane && this.#lanes.delete(id)) this.endTrack(lane.track);
     }
   }
 

@@ -49,3 +49,14 @@ export function size(text: string): number {
 export function repeated(text: string, before: readonly string[] = []): string[] {
   return [...before, text];
 }
+
+/** Reads `640x360`, or `640x` or `x360` for a picture that keeps its shape. */
+export function pictureSize(text: string): {
+  width: number | undefined;
+  height: number | undefined;
+} {
+  const sides = /^(\d*)[x×](\d*)$/i.exec(text)?.slice(1) ?? [];
+  const [width, height] = sides.map((side) => (side ? Number(side) : undefined));
+  if ((width ?? height) !== undefined) return { width, height };
+  throw new InvalidArgumentError('Give a size such as 640x360.');
+}

@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { toMillraceError } from '../core/errors.js';
+import { addConvertCommand } from './commands/convert.js';
 import { addDemoCommand } from './commands/demo.js';
 import { addHlsCommand } from './commands/hls.js';
 import { addProbeCommand } from './commands/probe.js';
@@ -33,6 +34,7 @@ addHlsCommand(program);
 addRecordCommand(program);
 addServeCommand(program);
 addPublishCommand(program);
+addConvertCommand(program);
 
 // A reader that has gone, as `head` does, is no reason to stop a recording.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);

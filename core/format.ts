@@ -17,6 +17,8 @@ export interface VideoFormat extends MediaFormat {
   readonly height?: number;
   /** How far a player is to turn the picture, in degrees clockwise: 90, 180 or 270. */
   readonly rotation?: number;
+  /** For the codec `raw`: the layout of the pixels, with no padding between rows or planes. */
+  readonly pixelFormat?: 'yuv420p' | 'rgb24' | 'gray';
   /** The NAL units that a decoder needs first (VPS, SPS, PPS), with no length or start code. */
   readonly parameterSets?: readonly Buffer[];
   /** How NAL units are set apart in `data`. Default: `length-prefixed`, by four bytes. */

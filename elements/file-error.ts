@@ -4,7 +4,7 @@ import { MillraceError, systemCode, toMillraceError } from '../core/errors.js';
 export function outputError(cause: unknown, place: string): MillraceError {
   if (cause instanceof MillraceError) return cause;
   const code = systemCode(cause);
-  if (code === 'ENOSPC' || code === 'EDQUOT') {
+  if (code === 'ENOSPC' || code === 'EDQUOT' || code === 'EFBIG') {
     return new MillraceError(
       'DISK_FULL',
       `There is no space left for ${place} (${code}). What was finished is intact. Free some space.`,

@@ -1,3 +1,4 @@
+import { withParameterSets } from '../protocols/codecs/nal/framing.js';
 import type { Frame } from '../core/chunks.js';
 import { serializeRtpPacket } from '../protocols/rtp/packet.js';
 import type { RtpPacketizer } from '../protocols/rtp/packetizer.js';
@@ -21,7 +22,7 @@ export class PackedFrame {
     this.wallclock = frame.wallclock;
     this.timeMs = (frame.pts * 1000) / frame.format.clockRate;
     this.sequenceNumber = packetizer.sequenceNumber;
-    this.packets = packetizer.packetize(frame).map(serializeRtpPacket);
+    this.packets = packetizer.packetize(withParameterSets(frame)).map(serializeRtpPacket);
     this.bytes = this.packets.reduce((sum, packet) => sum + packet.length, 0);
   }
 

@@ -65,12 +65,21 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
     return mp4Tracks(tracks, (code, message) => this.warn(code, message));
   }
 
+  /** @internal Links one track to the sink. */
+  protected feed(frames: Output<Frame>, { format }: Track, sink: TrackSink): void {
+    this.link(frames).to(sink.input({ format }));
+  }
+
+  /** @internal Ends the job at `durationMs`. */
+  protected conclude(): Promise<void> {
+    return this.stop();
+  }
+
   #link(tracks: readonly Track[]): void {
     if (tracks === this.#linked) return;
     this.#linked = tracks;
     for (const track of this.choose(tracks)) {
-      const frames = this.#limit(this.source.frames(track), track);
-      this.link(frames).to(this.#sink.input({ format: track.format }));
+      this.feed(this.#limit(this.source.frames(track), track), track, this.#sink);
     }
   }
 
@@ -95,7 +104,7 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
 
   #runOut(): void {
     this.#hasRunOut = true;
-    this.stop().catch(() => undefined);
+    this.conclude().catch(() => undefined);
   }
 
   #onFailure({ group, cause }: GroupFailure): void {

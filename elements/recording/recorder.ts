@@ -11,6 +11,7 @@ import { RecordingFile } from './recording-file.js';
 import { recordingName, Retention } from './retention.js';
 
 const SYNC_MS = 400;
+const LAST_FRAGMENT_MS = 1000;
 const SWEEP_MS = 60_000;
 /** Cameras' "ten minutes" of key frames may be a little less. */
 const ROTATION_SLACK_MS = 50;
@@ -45,6 +46,7 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
   #lengthMs = 0;
   #isSplitDue = false;
   #isSyncDue = false;
+  #ending: { closed: Promise<void>; end: () => void; lastChunk: number } | undefined;
   /** The file is used by one step at a time. */
   #work: Promise<unknown> = Promise.resolve();
 
@@ -65,6 +67,7 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
   startRecording(): Promise<void> {
     if (this.destroyed)
       return Promise.reject(new MillraceError('ALREADY_ENDED', `${this.path} has ended.`));
+    this.#ending?.end();
     const before = this.#isOn ? [] : (this.#cache?.chunks ?? []);
     this.#isOn = true;
     return this.#inTurn(async () => {
@@ -73,9 +76,25 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
     });
   }
 
+  /** What has been filmed by now is still in the muxer, so one more fragment is awaited. */
   stopRecording(): Promise<void> {
-    this.#isOn = false;
-    return this.#inTurn(() => this.#close());
+    if (!this.#isOn || this.destroyed) return this.#inTurn(() => this.#close());
+    if (this.#ending) return this.#ending.closed;
+    let end!: () => void;
+    const closed = new Promise<void>((resolve) => {
+      const cancel = this.after(LAST_FRAGMENT_MS, () => end());
+      end = () => {
+        cancel();
+        [this.#isOn, this.#ending] = [false, undefined];
+        resolve(this.#inTurn(() => this.#close()));
+      };
+    });
+    this.#ending = {
+      closed,
+      end,
+      lastChunk: this.stats.chunksIn + Math.max(this.writableLength, 1),
+    };
+    return closed;
   }
 
   protected override async open(): Promise<void> {
@@ -93,7 +112,9 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
   protected override process(chunk: Mp4Chunk): Promise<void> | void {
     if (chunk.kind === 'init') return;
     this.#cache?.add(chunk, chunk.keyframe);
-    if (this.#isOn) return this.#inTurn(() => this.#write(chunk));
+    const written = this.#isOn ? this.#inTurn(() => this.#write(chunk)) : undefined;
+    if (this.#ending && this.stats.chunksIn >= this.#ending.lastChunk) this.#ending.end();
+    return written;
   }
 
   protected override async finish(): Promise<void> {
@@ -106,6 +127,7 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
   }
 
   protected override async release(): Promise<void> {
+    this.#ending?.end();
     // If the disk is what failed, that has been told.
     await this.#inTurn(() => this.#close()).catch(() => undefined);
     await this.#retention?.idle;

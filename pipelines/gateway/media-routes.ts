@@ -1,4 +1,4 @@
-import { pipeline } from 'node:stream/promises';
+import type { Readable } from 'node:stream';
 import type { Mp4Chunk } from '../../core/chunks.js';
 import { createHlsHandler, MEDIA_HEADERS, PLAYLIST_HEADERS } from '../../net/hls-handler.js';
 import {
@@ -43,14 +43,17 @@ async function whenUp<T>(
 export async function serveLiveMp4(media: MediaRequest): Promise<void> {
   const { request, response, stream } = media;
   const leave = stream.outputs.watch();
+  const viewer: { hasLeft: boolean; branch?: Readable | undefined } = { hasLeft: false };
   stream.httpViewers++;
   response.once('close', () => {
     stream.httpViewers--;
+    viewer.hasLeft = true;
+    viewer.branch?.destroy();
     leave();
   });
-  const branch = (await whenUp(media, () => stream.outputs.muxing))?.tee.output({
-    overflow: 'drop',
-  });
+  const muxing = await whenUp(media, () => stream.outputs.muxing);
+  if (viewer.hasLeft) return;
+  const branch = (viewer.branch = muxing?.tee.output({ overflow: 'drop' }));
   let init: Mp4Chunk | undefined;
   branch?.on('error', () => undefined).once('close', stream.changes.notify);
   branch?.once('readable', () => {
@@ -77,8 +80,7 @@ export async function serveLiveMp4(media: MediaRequest): Promise<void> {
     return;
   }
   body.write(init);
-  // A viewer who leaves is no failure.
-  await pipeline(branch, body).catch(() => undefined);
+  branch.once('close', () => body.end()).pipe(body, { end: false });
 }
 
 /** Answers with a playlist, a segment or a part. */

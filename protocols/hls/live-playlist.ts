@@ -18,7 +18,8 @@ const USUAL_PART_MS = 200;
 const MIN_PART_SHARE = 0.85;
 /** How many frames show the frame rate. */
 const FRAMES_TO_JUDGE = 5;
-const SEGMENTS_WITH_PARTS = 3;
+/** With the open one, that is three target durations (RFC 8216bis, 6.2.2). */
+const SEGMENTS_WITH_PARTS = 2;
 const EPSILON_MS = 0.01;
 
 /** How a `LivePlaylist` starts. */

@@ -40,6 +40,8 @@ interface TopBox extends BoxHeader {
 export class Mp4FileReader {
   /** The share of the file that `samples` has come through. */
   progress = 0;
+  /** The tracks of which `samples` is known to have no more. */
+  readonly endedTracks: number[] = [];
   readonly #file: RandomAccess;
   readonly #limits: Mp4Limits;
   readonly #warn: Warn;
@@ -83,15 +85,21 @@ export class Mp4FileReader {
     const known = this.#tracks.filter(({ entries }) => entries[0]);
     const total = known.reduce((sum, track) => sum + countSamples(track), 0);
     const ends = new Map<number, number>();
+    const { endedTracks } = this;
+    endedTracks.length = 0;
     const wholeOnes = function* (
       track: MovieTrack,
       onCut: () => undefined,
     ): Generator<StoredSample, undefined> {
       for (const sample of samplesInMovie(track)) {
-        if (!isWhole(sample)) { onCut(); return; }
+        if (!isWhole(sample)) {
+          onCut();
+          return;
+        }
         ends.set(track.id, sample.dts + sample.duration);
         yield sample;
       }
+      if (!track.defaults) endedTracks.push(track.id);
     };
     let count = 0;
     for (const sample of inTimeOrder(known.map((track) => wholeOnes(track, this.#warnOfCut)))) {
@@ -113,7 +121,10 @@ export class Mp4FileReader {
     for await (const box of this.#boxesFrom(this.#afterMovie)) {
       if (box.type !== 'moof' && box.type !== 'moov') continue;
       const content = await this.#load(box);
-      if (!content) { this.#warnOfCut(); return; }
+      if (!content) {
+        this.#warnOfCut();
+        return;
+      }
       this.progress = box.start / this.#file.size;
       // A stream that was saved as it came has a further moov at each change of format.
       if (box.type === 'moov') tracks = readMovie(content);
@@ -121,7 +132,8 @@ export class Mp4FileReader {
       for (const sample of samplesInFragment(content, box.start, tracks, ends)) {
         if (!isWhole(sample)) {
           yield* batch.sort(byTime);
-          this.#warnOfCut(); return;
+          this.#warnOfCut();
+          return;
         }
         if (sample.track.entries[0] && batch.push(sample) >= SORTED_SAMPLES)
           yield* batch.splice(0).sort(byTime);

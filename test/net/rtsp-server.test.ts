@@ -14,6 +14,7 @@ import { parseRtpPacket } from '../../protocols/rtp/packet.js';
 import type { RtspDataFrame, RtspResponse } from '../../protocols/rtsp/message.js';
 import { RtspParser } from '../../protocols/rtsp/parser.js';
 import { parseRtpInfo } from '../../protocols/rtsp/rtp-info.js';
+import { RtspClient, rtspResponse } from '../../index.js';
 import { ManualClock } from '../../testing/manual-clock.js';
 import { CLIP } from '../support/media.js';
 
@@ -81,7 +82,8 @@ describe('RtspServer', () => {
     await serve();
     const { ask, setUp } = client();
     expect((await ask('DESCRIBE', [], '/other')).status).to.equal(404);
-    expect((await ask('RECORD')).status).to.equal(501);
+    expect((await ask('REDIRECT')).status).to.equal(501);
+    expect((await ask('RECORD')).status).to.equal(455);
     expect((await ask('PLAY')).status).to.equal(455);
     expect((await ask('SETUP', ['Transport: RTP/AVP;multicast'])).status).to.equal(461);
     const session = await setUp();
@@ -186,6 +188,65 @@ describe('RtspServer', () => {
     await client().ask('OPTIONS');
     const [{ status }] = await Promise.all([late.response(), clock.advance(10_000)]);
     expect(status).to.equal(408);
+  });
+
+  it('takes a publisher only in the right order, and lets nobody replace it', async () => {
+    await serve();
+    const announce = (peer: ReturnType<typeof client>, path: string) => {
+      const sdp = 'v=0\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:v\r\n';
+      peer.socket.write(
+        `ANNOUNCE ${server.url}${path} RTSP/1.0\r\nCSeq: 1\r\nContent-Length: ${sdp.length}\r\n\r\n${sdp}`,
+      );
+      return peer.response().then(({ status }) => status);
+    };
+    const [first, second] = [client(), client()];
+    expect(await announce(first, '/in')).to.equal(405);
+    server.on('publish', (source, path) => server.mount(path, source));
+    expect(await announce(first, '/camera')).to.equal(403);
+    expect(await announce(first, '/in')).to.equal(200);
+    const setUp = await first.ask('SETUP', [`${TCP};mode=record`], '/in/v');
+    const session = `Session: ${setUp.headers.get('Session')}`;
+    expect((await first.ask('PLAY', [session], '/in')).status).to.equal(455);
+    expect((await first.ask('RECORD', [session], '/in')).status).to.equal(200);
+    expect(await announce(second, '/in')).to.equal(403);
+    expect((await second.ask('TEARDOWN', [session], '/in')).status).to.equal(454);
+    expect((await second.ask('DESCRIBE', [], '/in')).status).to.equal(200);
+  });
+
+  for (const scheme of ['basic', 'digest'] as const) {
+    it(`decides by path and action after a ${scheme} login`, async () => {
+      await serve({
+        authSchemes: [scheme],
+        authorize: ({ path, action, username, hasPassword }) =>
+          path === '/camera' && action === 'read' && username === 'ann' && hasPassword('p:w'),
+      });
+      const describeAs = async (password: string, path: string) => {
+        await using reader = new RtspClient({ url: server.url + path, username: 'ann', password });
+        return await reader.describe().then(
+          ({ tracks }) => tracks.length,
+          ({ code }) => code,
+        );
+      };
+      expect(await describeAs('p:w', '/camera')).to.equal(1);
+      expect(await describeAs('wrong', '/camera')).to.equal('UNAUTHORIZED');
+      expect(await describeAs('p:w', '/other')).to.equal('UNAUTHORIZED');
+      expect((await client().ask('SETUP', [TCP])).status).to.equal(401);
+    });
+  }
+
+  it('limits those who have not logged in, in number and in time', async () => {
+    await serve({ authorize: () => false, maxAnonymousConnections: 1 });
+    const first = client();
+    await first.ask('OPTIONS');
+    expect((await client().response()).status).to.equal(503);
+    await Promise.all([once(first.socket, 'close'), clock.advance(10_000)]);
+  });
+
+  it('lets a handler take a method over', async () => {
+    await serve({
+      handlers: { GET_PARAMETER: (_, { path }) => rtspResponse(200, { body: path }) },
+    });
+    expect(String((await client().ask('GET_PARAMETER')).body)).to.equal('/camera');
   });
 
   it('rejects with PORT_IN_USE on a busy port', async () => {

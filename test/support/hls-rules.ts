@@ -12,10 +12,11 @@ export const parseIndex = (text: unknown) => parse(String(text)) as types.Master
 export function expectSoundPlaylist(now: types.MediaPlaylist, before?: types.MediaPlaylist): void {
   expect(now.independentSegments).not.to.be.true;
   now.segments.forEach((segment, index) => {
-    if (segment.uri)
-      expect(segment.duration)
-        .to.be.above(0)
-        .and.most(now.targetDuration + 0.1);
+    // The segment that is being written has only parts so far.
+    if (!segment.uri) return;
+    expect(segment.duration)
+      .to.be.above(0)
+      .and.most(now.targetDuration + 0.1);
     expect(segment.map).to.be.ok;
     const previous = now.segments[index - 1];
     if (!previous) return;

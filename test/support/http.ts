@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { get, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
+import { createServer, get, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
 import type { AddressInfo, Server, Socket } from 'node:net';
 import { text } from 'node:stream/consumers';
 
@@ -23,4 +23,10 @@ export async function rawGet(url: string, path: string, headers: OutgoingHttpHea
     IncomingMessage,
   ];
   return { status: response.statusCode, headers: response.headers, body: await text(response) };
+}
+
+/** A loopback port that was ours a moment ago, for a program that cannot be given port 0. */
+export async function freePort(): Promise<number> {
+  await using server = await listen(createServer());
+  return Number(new URL(server.url).port);
 }

@@ -1,3 +1,4 @@
+import type { Frame } from '../../../core/chunks.js';
 import type { VideoFormat } from '../../../core/format.js';
 
 /** How NAL units are set apart. */
@@ -57,4 +58,13 @@ export function joinUnits(units: readonly Buffer[], framing?: Framing): Buffer {
     at += unit.length;
   }
   return data;
+}
+
+/** A key frame with its parameter sets in it. A file keeps them apart, where no decoder of a stream looks. */
+export function withParameterSets(frame: Frame): Frame {
+  const { format, data } = frame;
+  if (!frame.keyframe || format.type !== 'video') return frame;
+  const { parameterSets = [], framing } = format;
+  if (parameterSets.every((set) => data.includes(set))) return frame;
+  return { ...frame, data: Buffer.concat([joinUnits(parameterSets, framing), data]) };
 }

@@ -1,0 +1,230 @@
+import type { Readable, Writable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import type { Frame } from '../../core/chunks.js';
+import { MillraceError } from '../../core/errors.js';
+import type { VideoFormat } from '../../core/format.js';
+import type { FrameParser } from '../../protocols/codecs/codec.js';
+import { frameLimits } from '../../protocols/codecs/frame-limits.js';
+import { joinUnits, splitUnits, withParameterSets } from '../../protocols/codecs/nal/framing.js';
+import { requireCodec } from '../../protocols/codecs/table.js';
+import {
+  ivfFrameHeader,
+  ivfHeader,
+  PACKET_OUTPUT,
+  PacketReader,
+  pictureBytes,
+  type OutputPacket,
+} from '../../protocols/pipe/ffmpeg-streams.js';
+import { parserContext } from '../parser.js';
+import { PipedFilter } from '../process/piped-filter.js';
+import { checkProgram, Program } from '../process/program.js';
+import { DECODERS, type FfmpegOptions, type Plan } from './plan.js';
+
+const REMEDY =
+  'Decoding, scaling and encoding need ffmpeg. Install it (apt install ffmpeg, brew install ffmpeg or winget install ffmpeg), or set ffmpegPath.';
+/** ffmpeg's times start here, so that none is negative. */
+const HEADROOM_SECONDS = 10;
+/** More frames than any codec holds back. Older ones were dropped by the decoder. */
+const MAX_IN_FLIGHT = 1024;
+
+type Notes = Pick<Frame, 'wallclock' | 'discontinuity' | 'duration'>;
+
+/** One ffmpeg, for as long as the pictures keep their size. */
+interface Run {
+  readonly key: string;
+  readonly program: Program;
+  readonly input: Writable;
+  readonly shift: number;
+  readonly ended: Promise<void>;
+}
+
+function argumentsOf(plan: Plan, { duration }: Frame, format: VideoFormat): string[] {
+  const frameRate = Math.min(
+    Math.max(Math.round(duration ? format.clockRate / duration : 30), 1),
+    240,
+  );
+  const raw = [
+    '-c:v',
+    'rawvideo',
+    '-threads',
+    '1',
+    '-pix_fmt',
+    plan.pixelFormat ?? format.pixelFormat ?? 'yuv420p',
+  ];
+  return [
+    ...[
+      '-nostdin',
+      '-hide_banner',
+      '-v',
+      'error',
+      '-max_error_rate',
+      '1',
+      '-copyts',
+      '-probesize',
+      '32',
+      '-fpsprobesize',
+      '0',
+    ],
+    ...[
+      '-f',
+      'ivf',
+      '-c:v',
+      DECODERS[format.codec] ?? 'rawvideo',
+      '-noautorotate',
+      '-i',
+      'pipe:0',
+      '-map',
+      '0:v',
+    ],
+    ...(plan.filter ? ['-vf', plan.filter(format)] : []),
+    ...['-fps_mode', 'passthrough', '-enc_time_base', `1:${format.clockRate}`],
+    ...(plan.encoder?.(frameRate) ?? raw),
+    ...PACKET_OUTPUT,
+  ];
+}
+
+function bytesFor(frame: Frame, format: VideoFormat): Buffer {
+  if (format.codec === 'mjpeg') return frame.data;
+  if (format.codec !== 'raw')
+    return joinUnits(splitUnits(withParameterSets(frame).data, format.framing) ?? [], 'annex-b');
+  if (frame.data.length === pictureBytes(format)) return frame.data;
+  const message = `A raw frame has ${frame.data.length} bytes, which its width, height and pixelFormat do not add up to.`;
+  throw new MillraceError('FRAME_MALFORMED', message);
+}
+
+/** The base of an element that sends video through ffmpeg. Each frame keeps its time. */
+export class FfmpegFilter extends PipedFilter {
+  readonly #plan: Plan;
+  readonly #command: string;
+  /** What ffmpeg cannot carry, by `pts`. */
+  readonly #notes = new Map<number, Notes>();
+  #latest: Notes = { wallclock: 0, discontinuity: false };
+  #lastDts = -Infinity;
+  #run: Run | undefined;
+
+  /** @internal */
+  constructor({ ffmpegPath: command = 'ffmpeg', signal, clock }: FfmpegOptions, plan: Plan) {
+    checkProgram({ command });
+    super({ signal, clock, accepts: { kinds: ['frame'], codecs: plan.takes } });
+    [this.#plan, this.#command] = [plan, command];
+  }
+
+  /** @internal */
+  protected override async process(frame: Frame): Promise<void> {
+    const format = frame.format as VideoFormat;
+    const { codec, width, height, pixelFormat, rotation, clockRate } = format;
+    const key = [codec, width, height, pixelFormat, rotation, clockRate].join();
+    const data = bytesFor(frame, format);
+    if (key !== this.#run?.key) {
+      await this.finish();
+      if (this.destroyed) return;
+      if (!frame.keyframe && codec !== 'raw') { this.count('dropped'); return; }
+    }
+    const { input, shift } = (this.#run ??= this.#start(key, frame, format));
+    const { pts, wallclock, discontinuity, duration } = frame;
+    this.#notes.set(pts, { wallclock, discontinuity, duration });
+    if (this.#notes.size > MAX_IN_FLIGHT) this.#notes.delete(this.#notes.keys().next().value ?? 0);
+    await this.send(input, [ivfFrameHeader(data.length, pts + shift), data]);
+  }
+
+  /** @internal */
+  protected override async finish(): Promise<void> {
+    this.#run?.input.end();
+    await this.#run?.ended;
+    this.#run = undefined;
+  }
+
+  /** @internal */
+  protected override async release(): Promise<void> {
+    await this.#run?.program.kill();
+  }
+
+  #start(key: string, first: Frame, format: VideoFormat): Run {
+    const args = argumentsOf(this.#plan, first, format);
+    const program = new Program(
+      { command: this.#command, args },
+      ['pipe', 'pipe', 'pipe', 'pipe'],
+      REMEDY,
+    );
+    const [input, bytes, , list] = program.child.stdio as unknown as [
+      Writable,
+      Readable,
+      unknown,
+      Readable,
+    ];
+    const shift = HEADROOM_SECONDS * format.clockRate - first.dts;
+    const packets = new PacketReader();
+    let emit: ((packet: OutputPacket) => void) | undefined;
+    const drain = (): void => {
+      for (let packet = packets.next(); packet; packet = packets.next()) {
+        emit ??= this.#createEmitter(format, packets.size);
+        emit({ data: packet.data, pts: packet.pts - shift, dts: packet.dts - shift });
+      }
+    };
+    list.setEncoding('latin1').on('data', (text: string) => {
+      packets.addList(text);
+      this.attempt(drain);
+    });
+    this.listen(bytes, (piece) => {
+      packets.bytes.add(piece);
+      drain();
+    });
+    input.write(ivfHeader(format));
+    const ended = program.exited.then(async (failure) => {
+      if (failure) throw failure;
+      if (!input.writableEnded)
+        throw new MillraceError('PROGRAM_FAILED', 'ffmpeg ended before its input did.');
+      await Promise.all([bytes, list].map((pipe) => finished(pipe, { writable: false })));
+    });
+    ended.catch((thrown: unknown) => this.fail(thrown));
+    return { key, program, input, shift, ended };
+  }
+
+  #createEmitter(
+    input: VideoFormat,
+    size: { width: number; height: number },
+  ): (packet: OutputPacket) => void {
+    const { clockRate, rotation } = input;
+    const base = { type: 'video', clockRate, ...(rotation && { rotation }) } as const;
+    if (!this.#plan.encoder) {
+      const pixelFormat = this.#plan.pixelFormat ?? input.pixelFormat ?? 'yuv420p';
+      const format = { ...base, ...size, codec: 'raw', pixelFormat };
+      return ({ data, pts }) =>
+        this.give({ format, data, pts, dts: pts, keyframe: true, ...this.#takeNotes(pts) });
+    }
+    const encoded = { ...base, codec: 'h264', framing: 'annex-b' } as const;
+    let known: { parsed: object; format: VideoFormat } | undefined;
+    let times = { pts: 0, dts: 0 };
+    const parser: FrameParser | undefined = requireCodec('h264').createParser?.({
+      ...parserContext(this, frameLimits({}, 'video')),
+      emit: ({ data, keyframe, format: parsed }) => {
+        if (parsed !== known?.parsed) known = { parsed, format: { ...parsed, ...base } };
+        this.give({
+          format: known.format,
+          data,
+          keyframe,
+          ...times,
+          ...this.#takeNotes(times.pts),
+        });
+      },
+    });
+    return ({ data, pts, dts }) => {
+      // A new encoder starts its DTS early, to make room for B-frames.
+      times = { pts, dts: (this.#lastDts = Math.max(dts, this.#lastDts + 1)) };
+      parser?.add({
+        format: encoded,
+        data,
+        ...times,
+        keyframe: false,
+        wallclock: 0,
+        discontinuity: false,
+      });
+    };
+  }
+
+  #takeNotes(pts: number): Notes {
+    this.#latest = this.#notes.get(pts) ?? { ...this.#latest, discontinuity: false };
+    this.#notes.delete(pts);
+    return this.#latest;
+  }
+}

@@ -1,0 +1,132 @@
+import type { ElementOptions } from '../../core/element.js';
+import type { VideoFormat } from '../../core/format.js';
+import { choiceOption, durationOption, integerOption, invalidOption } from '../../core/options.js';
+
+const MAX_SIDE = 16_384;
+const PRESETS = [
+  'ultrafast',
+  'superfast',
+  'veryfast',
+  'faster',
+  'fast',
+  'medium',
+  'slow',
+  'slower',
+  'veryslow',
+] as const;
+const LOW_LATENCY = ':bframes=0:rc-lookahead=0:sync-lookahead=0:mbtree=0:sliced-threads=1';
+
+/** Options of any element that runs ffmpeg. */
+export interface FfmpegOptions extends ElementOptions {
+  /** Default: `ffmpeg`, found on PATH. It must be 5.1 or later. */
+  readonly ffmpegPath?: string | undefined;
+}
+
+/** The size of a picture. With one side left out, it keeps its shape. */
+export interface PictureSize {
+  readonly width?: number | undefined;
+  readonly height?: number | undefined;
+}
+
+/** How libx264 encodes. */
+export interface EncoderSettings {
+  /** Default: `veryfast`. */
+  readonly preset?:
+    | 'ultrafast'
+    | 'superfast'
+    | 'veryfast'
+    | 'faster'
+    | 'fast'
+    | 'medium'
+    | 'slow'
+    | 'slower'
+    | 'veryslow'
+    | undefined;
+  /** The quality, from 1, the best, to 51. Default: 23. */
+  readonly crf?: number | undefined;
+  /** The most bits a second. Default: no limit. */
+  readonly maxBitRate?: number | undefined;
+  /** Default: 2,000. */
+  readonly keyframeIntervalMs?: number | undefined;
+  /** Turns off B-frames and look-ahead, for a live view. Default: false. */
+  readonly lowLatency?: boolean | undefined;
+}
+
+/** What one ffmpeg does to the frames that it is given. */
+export interface Plan {
+  readonly takes: readonly string[];
+  /** With none, the output is raw. */
+  readonly encoder?: (frameRate: number) => string[];
+  readonly filter?: (format: VideoFormat) => string;
+  /** Of raw output. Default: that of the input, or else `yuv420p`. */
+  readonly pixelFormat?: VideoFormat['pixelFormat'];
+}
+
+export const DECODERS: Readonly<Record<string, string>> = {
+  h264: 'h264',
+  h265: 'hevc',
+  mjpeg: 'mjpeg',
+};
+
+export function pixelFormatOption(given: VideoFormat['pixelFormat']): VideoFormat['pixelFormat'] {
+  return given && choiceOption('pixelFormat', given, ['yuv420p', 'rgb24', 'gray']);
+}
+
+/** The size is that at which the picture is shown, after any rotation. */
+export function scaleFilter(
+  { width, height }: PictureSize,
+  needsEven = false,
+): NonNullable<Plan['filter']> {
+  if ((width ?? height) === undefined)
+    throw invalidOption('width', 'given, if height is not', width);
+  const sides = Object.entries({ width, height }).map(([name, side]) => {
+    if (side === undefined) return -2;
+    if (needsEven && side % 2 === 1)
+      throw invalidOption(name, 'an even number, as H.264 needs', side);
+    return integerOption(name, side, 1, MAX_SIDE);
+  });
+  return ({ rotation = 0 }) =>
+    `scale=${(rotation % 180 ? sides.toReversed() : sides).join(':')},setsar=1`;
+}
+
+export function x264Encoder(settings: EncoderSettings): NonNullable<Plan['encoder']> {
+  const {
+    preset = 'veryfast',
+    crf = 23,
+    maxBitRate,
+    keyframeIntervalMs = 2000,
+    lowLatency,
+  } = settings;
+  const seconds = (durationOption('keyframeIntervalMs', keyframeIntervalMs) - 1) / 1000;
+  const rate =
+    maxBitRate === undefined
+      ? undefined
+      : String(integerOption('maxBitRate', maxBitRate, 1000, 1e9));
+  const fixed = [
+    ...[
+      '-c:v',
+      'libx264',
+      '-pix_fmt',
+      'yuv420p',
+      '-preset',
+      choiceOption('preset', preset, PRESETS),
+    ],
+    ...[
+      '-crf',
+      String(integerOption('crf', crf, 1, 51)),
+      ...(rate ? ['-maxrate', rate, '-bufsize', rate] : []),
+    ],
+    ...[
+      '-forced-idr',
+      '1',
+      '-force_key_frames',
+      `expr:if(isnan(prev_forced_t),1,gte(t,prev_forced_t+${seconds}))`,
+    ],
+  ];
+  // The rate only chooses the level. ffmpeg would take the clock rate for it.
+  return (frameRate) => [
+    ...fixed,
+    '-x264-params',
+    `fps=${frameRate}:keyint=infinite:scenecut=0${lowLatency ? LOW_LATENCY : ''}`,
+  ];
+}

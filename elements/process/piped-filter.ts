@@ -1,0 +1,80 @@
+import type { Readable, Writable } from 'node:stream';
+import type { Frame } from '../../core/chunks.js';
+import { DuplexElement, type ElementEvents, type ElementSetup } from '../../core/element.js';
+import { runRelease, runStep, type Done } from '../../core/step.js';
+
+/** Raw pictures are large, so few may wait. */
+const HIGH_WATER_MARK = 2;
+
+/** The base of an element whose frames go through another process. Each pipe sets the pace. */
+export abstract class PipedFilter extends DuplexElement<Frame, Frame, ElementEvents> {
+  #answers: Readable | undefined;
+
+  /** @internal */
+  constructor(options: ElementSetup) {
+    super(options, { highWaterMark: HIGH_WATER_MARK });
+  }
+
+  /** @internal */
+  protected abstract process(frame: Frame): Promise<void>;
+
+  /** @internal Resolves once all that is still to come has been given. */
+  protected abstract finish(): Promise<void>;
+
+  /** @internal */
+  protected abstract release(): Promise<void>;
+
+  /** @internal Reads a pipe for as long as the reader of this element keeps up. */
+  protected listen(answers: Readable, onBytes: (bytes: Buffer) => void): void {
+    this.#answers = answers.on('data', (bytes: Buffer) => this.attempt(() => onBytes(bytes)));
+  }
+
+  /** @internal */
+  protected attempt(step: () => void): void {
+    try {
+      if (!this.destroyed) step();
+    } catch (thrown) {
+      this.fail(thrown);
+    }
+  }
+
+  /** @internal */
+  protected give(frame: Frame): void {
+    this.#answers?.pause();
+    if (this.push(frame)) this.#answers?.resume();
+  }
+
+  /** @internal Resolves once the pipe has taken it all, or has broken, which its owner then tells. */
+  protected send(pipe: Writable, pieces: readonly Buffer[]): Promise<void> {
+    return new Promise((resolve) => {
+      pipe.cork();
+      pieces.forEach((piece, index) =>
+        pipe.write(piece, () => index === pieces.length - 1 && resolve()),
+      );
+      pipe.uncork();
+    });
+  }
+
+  /** @internal */
+  override _write(frame: Frame, _encoding: string, done: Done): void {
+    runStep(() => {
+      this.admit(frame);
+      return this.process(frame);
+    }, done);
+  }
+
+  /** @internal */
+  override _final(done: Done): void {
+    runStep(() => this.finish().then(() => void this.push(null)), done);
+  }
+
+  /** @internal */
+  override _read(): void {
+    this.#answers?.resume();
+  }
+
+  /** @internal */
+  override _destroy(error: Error | null, done: Done): void {
+    runRelease(() => this.release(), error, done);
+  }
+}
