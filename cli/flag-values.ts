@@ -60,3 +60,8 @@ export function pictureSize(text: string): {
   if ((width ?? height) !== undefined) return { width, height };
   throw new InvalidArgumentError('Give a size such as 640x360.');
 }
+
+export function count(text: string): number {
+  if (/^\d{1,9}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('Give a whole number.');
+}

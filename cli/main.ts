@@ -5,6 +5,7 @@ import { toMillraceError } from '../core/errors.js';
 import { addConvertCommand } from './commands/convert.js';
 import { addDemoCommand } from './commands/demo.js';
 import { addHlsCommand } from './commands/hls.js';
+import { addJobsCommand, addWorkerCommand } from './commands/jobs.js';
 import { addProbeCommand } from './commands/probe.js';
 import { addPublishCommand } from './commands/publish.js';
 import { addRecordCommand } from './commands/record.js';
@@ -35,12 +36,18 @@ addRecordCommand(program);
 addServeCommand(program);
 addPublishCommand(program);
 addConvertCommand(program);
+addJobsCommand(program);
+addWorkerCommand(program);
 
 // A reader that has gone, as `head` does, is no reason to stop a recording.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 
 try {
-  await program.parseAsync();
+  // People set a queued command apart with `--`, after which commander would read no flags.
+  const { argv } = process;
+  await program.parseAsync(
+    argv[2] === 'jobs' && argv.includes('add') ? argv.filter((word) => word !== '--') : argv,
+  );
 } catch (thrown) {
   if (thrown instanceof CommanderError) {
     process.exitCode = thrown.exitCode === 0 ? 0 : WRONG_USAGE;

@@ -33,7 +33,8 @@ export class Mp4FileSink extends Sink<TrackedFrame> {
     });
   }
 
-  protected override process({ track, frame }: TrackedFrame): Promise<void> | void {
+  protected override process({ tracks, track, frame }: TrackedFrame): Promise<void> | void {
+    this.#layout.expect(tracks);
     const media = this.#layout.add(track, frame);
     if (media.length > 0) return this.#guarded(() => writeAll(this.#draft.handle, media));
   }

@@ -2,7 +2,7 @@ import { Mp4SinkBin } from '../bins/mp4-sink-bin.js';
 import { Mp4SourceBin } from '../bins/mp4-source-bin.js';
 import type { BinEvents, StopOptions } from '../core/bin-options.js';
 import type { Frame } from '../core/chunks.js';
-import type { Element, Output } from '../core/element.js';
+import type { ElementStats, Output } from '../core/element.js';
 import { MillraceError } from '../core/errors.js';
 import type { GroupFailure } from '../core/graph.js';
 import type { Track } from '../core/media-source.js';
@@ -48,7 +48,7 @@ export class ConvertPipeline extends SourcePipeline<ConvertPipelineEvents> {
   /** One ffmpeg does all three steps, which spares the raw pictures four pipes. */
   readonly #plan: Plan | undefined;
   readonly #transcoders: FfmpegFilter[] = [];
-  #firstInput: Partial<Element> | undefined;
+  #firstInput: { stats?: ElementStats } | undefined;
   #share = 0;
 
   constructor(options: ConvertPipelineOptions) {
@@ -118,9 +118,12 @@ export class ConvertPipeline extends SourcePipeline<ConvertPipelineEvents> {
 
   /** @internal */
   protected override feed(frames: Output<Frame>, track: Track, sink: TrackSink): void {
-    if (!this.#plan || track.type !== 'video') { super.feed(frames, track, sink); return; }
+    if (!this.#plan || track.type !== 'video') {
+      super.feed(frames, track, sink);
+      return;
+    }
     const transcoder = new FfmpegFilter({ ffmpegPath: this.#options.ffmpegPath }, this.#plan);
-    this.#firstInput ??= frames as Partial<Element>;
+    this.#firstInput ??= frames as { stats?: ElementStats };
     this.add(`transcoder-${this.#transcoders.push(transcoder) - 1}`, transcoder);
     this.link(frames).to(transcoder).to(sink.input({}));
   }

@@ -12,3 +12,22 @@ export function withVariables(text: string, environment: NodeJS.ProcessEnv): str
     throw new MillraceError('VARIABLE_MISSING', `The environment variable ${name} is not set.`);
   });
 }
+
+/** Puts in place of each variable what `redact` puts in place of a password. */
+export function maskVariables(text: string): string {
+  return text.replace(VARIABLE, (whole, escape: string) => (escape ? whole : '***'));
+}
+
+/** Takes the values of a template's variables back out of a message. */
+export function withoutValues(
+  message: string,
+  template: string,
+  environment: NodeJS.ProcessEnv,
+): string {
+  return [...template.matchAll(VARIABLE)].reduce((text, [whole, , name = '']) => {
+    const value = Object.hasOwn(environment, name) && environment[name];
+    return value
+      ? text.replaceAll(value, () => whole).replaceAll(encodeURIComponent(value), () => whole)
+      : text;
+  }, message);
+}

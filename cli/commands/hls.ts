@@ -1,37 +1,42 @@
 import { join } from 'node:path';
 import type { Command } from 'commander';
+import type { HlsPipelineOptions } from '../../pipelines/hls-pipeline.js';
 import { seconds } from '../flag-values.js';
 import { addSourceFlags, INPUT, sourceOptions, type SourceFlags } from '../source-flags.js';
 import { stopSignal } from '../stop-signal.js';
 import { printResult, printWarning } from '../terminal.js';
 import { traceRtsp } from '../trace.js';
 
-interface HlsFlags extends SourceFlags {
+export interface HlsFlags extends SourceFlags {
   readonly out: string;
   readonly vod?: boolean;
   readonly segmentDuration?: number;
   readonly window?: number;
 }
 
-async function run(input: string, flags: HlsFlags): Promise<void> {
-  const signal = stopSignal();
-  const { HlsPipeline } = await import('../../pipelines/hls-pipeline.js');
-  const pipeline = new HlsPipeline({
+export function hlsOptions(input: string, flags: HlsFlags): HlsPipelineOptions {
+  return {
     ...sourceOptions(input, flags),
     directory: flags.out,
     mode: flags.vod ? 'vod' : undefined,
     segmentDurationMs: flags.segmentDuration,
     windowMs: flags.window,
-    signal,
-  });
+  };
+}
+
+async function run(input: string, flags: HlsFlags): Promise<void> {
+  const signal = stopSignal();
+  const { HlsPipeline } = await import('../../pipelines/hls-pipeline.js');
+  const pipeline = new HlsPipeline({ ...hlsOptions(input, flags), signal });
   traceRtsp(pipeline.source);
   pipeline.on('warning', printWarning);
   pipeline.once('segment', () => printResult(join(flags.out, 'index.m3u8')));
   await pipeline.run();
 }
 
-export function addHlsCommand(program: Command): void {
-  const command = program
+/** Defines the command's arguments, with no action. */
+export function defineHls(parent: Command): Command {
+  const command = parent
     .command('hls')
     .description("write a camera's video and audio as HLS")
     .argument('<input>', INPUT)
@@ -39,5 +44,9 @@ export function addHlsCommand(program: Command): void {
     .option('--vod', 'keep every segment')
     .option('--segment-duration <seconds>', 'the length of a segment (default: 2)', seconds)
     .option('--window <seconds>', 'how much a live playlist lists', seconds);
-  addSourceFlags(command).action(run);
+  return addSourceFlags(command);
+}
+
+export function addHlsCommand(program: Command): void {
+  defineHls(program).action(run);
 }

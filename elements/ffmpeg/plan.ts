@@ -69,7 +69,7 @@ export const DECODERS: Readonly<Record<string, string>> = {
 };
 
 export function pixelFormatOption(given: VideoFormat['pixelFormat']): VideoFormat['pixelFormat'] {
-  return given && choiceOption('pixelFormat', given, ['yuv420p', 'rgb24', 'gray']);
+  return given && choiceOption('pixelFormat', given, ['yuv420p', 'rgb24', 'gray'] as const);
 }
 
 /** The size is that at which the picture is shown, after any rotation. */

@@ -51,6 +51,7 @@ export class FileStorage implements HlsStorage {
     try {
       const file = await open(draft, 'wx');
       await writeAll(file, pieces).finally(() => file.close());
+      this.checkRight?.();
       await rename(draft, path);
     } catch (thrown) {
       await unlink(draft).catch(() => undefined);
@@ -59,8 +60,12 @@ export class FileStorage implements HlsStorage {
   }
 
   async delete(name: string): Promise<void> {
+    this.checkRight?.();
     await unlink(this.#pathOf(name)).catch(ignoreMissing);
   }
+
+  /** @internal Throws if the folder has become another writer's. Its `open` deletes our drafts. */
+  protected checkRight?(): void;
 
   #draftPath(): string {
     return join(this.#directory, `${this.#draftPrefix}-${this.#drafts++}.tmp`);

@@ -1,10 +1,13 @@
 import type { Readable, Writable } from 'node:stream';
 import type { Frame } from '../../core/chunks.js';
 import { DuplexElement, type ElementEvents, type ElementSetup } from '../../core/element.js';
+import { MillraceError } from '../../core/errors.js';
 import { runRelease, runStep, type Done } from '../../core/step.js';
 
 /** Raw pictures are large, so few may wait. */
 const HIGH_WATER_MARK = 2;
+/** The exit of a program says more than its broken pipe, and gets this long to come. */
+const LAST_WORDS_MS = 3000;
 
 /** The base of an element whose frames go through another process. Each pipe sets the pace. */
 export abstract class PipedFilter extends DuplexElement<Frame, Frame, ElementEvents> {
@@ -44,12 +47,20 @@ export abstract class PipedFilter extends DuplexElement<Frame, Frame, ElementEve
     if (this.push(frame)) this.#answers?.resume();
   }
 
-  /** @internal Resolves once the pipe has taken it all, or has broken, which its owner then tells. */
+  /** @internal Resolves once the pipe has taken it all. */
   protected send(pipe: Writable, pieces: readonly Buffer[]): Promise<void> {
-    return new Promise((resolve) => {
+    return new Promise((resolve, reject) => {
+      const settle = (cause?: Error | null): void => {
+        const message = 'The program stopped reading before its input had ended.';
+        if (cause)
+          this.after(LAST_WORDS_MS, () =>
+            reject(new MillraceError('PROGRAM_FAILED', message, { cause })),
+          );
+        else resolve();
+      };
       pipe.cork();
       pieces.forEach((piece, index) =>
-        pipe.write(piece, () => index === pieces.length - 1 && resolve()),
+        pipe.write(piece, index === pieces.length - 1 ? settle : undefined),
       );
       pipe.uncork();
     });

@@ -18,13 +18,18 @@ function editList(delay: number, start: number, duration: number): Buffer {
 /** Lays frames out as an ordinary MP4 file. It holds their tables, and half a second of media. */
 export class FileLayout {
   mediaBytes = 0;
-  readonly #tables = new Map<object, SampleTable>();
+  readonly #tables = new Map<object, SampleTable | undefined>();
   readonly #drop: () => void;
   #turnStartMs = -Infinity;
   #turnBytes = 0;
 
   constructor(drop: () => void) {
     this.#drop = drop;
+  }
+
+  /** Keeps tracks in this order, whichever has the first frame. */
+  expect(tracks: readonly object[]): void {
+    for (const track of tracks) if (!this.#tables.has(track)) this.#tables.set(track, undefined);
   }
 
   /** Takes frames in time order. Returns the media that is to be written next, which is often none. */
@@ -46,7 +51,7 @@ export class FileLayout {
   flush(): Buffer[] {
     this.#turnBytes = 0;
     return [...this.#tables.values()].flatMap((table) => {
-      const samples = table.place(this.mediaBytes);
+      const samples = table?.place(this.mediaBytes) ?? [];
       for (const { length } of samples) this.mediaBytes += length;
       return samples;
     });
@@ -67,7 +72,7 @@ export class FileLayout {
   #movie(base: number): Buffer {
     const rank = ({ format }: SampleTable): number => Number(format.type !== 'video');
     const tables = [...this.#tables.values()]
-      .filter((it) => !it.isEmpty)
+      .flatMap((it) => (it?.isEmpty === false ? it : []))
       .sort((a, b) => rank(a) - rank(b));
     const timescale = Math.max(...tables.map(({ format }) => format.clockRate), 1000);
     const earliest = Math.min(...tables.map(({ firstPts, format }) => firstPts / format.clockRate));

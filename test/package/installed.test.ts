@@ -109,6 +109,13 @@ for (const [origin, specifier] of Object.entries(origins)) {
       expect(Object.keys(packages).filter((path) => packages[path].hasInstallScript)).to.be.empty;
     });
 
+    it('says what to install for jobs', async () => {
+      const { status, stderr } = await start(join(cwd, 'node_modules/.bin/millrace'), ['worker'], {
+        cwd,
+      }).exited;
+      expect([status, stderr.includes('npm install bullmq ioredis')]).to.eql([1, true]);
+    });
+
     it('has a command that serves the demo', async () => {
       const command = join(cwd, 'node_modules/.bin/millrace');
       await using demo = start(command, ['demo', '--port', '0'], { cwd });

@@ -1,0 +1,128 @@
+import { MillraceError } from '../core/errors.js';
+import { choiceOption, invalidOption } from '../core/options.js';
+import { redact } from '../core/redact.js';
+import type { ConvertPipelineOptions } from '../pipelines/convert-pipeline.js';
+import { maskVariables } from '../pipelines/environment.js';
+import type { HlsPipelineOptions } from '../pipelines/hls-pipeline.js';
+import { isPath } from '../pipelines/open-source.js';
+import type { RecordPipelineOptions } from '../pipelines/record-pipeline.js';
+
+const VERSION = 1;
+const SHARED = [
+  'source',
+  'username',
+  'password',
+  'transport',
+  'timeoutMs',
+  'strict',
+  'tls',
+  'durationMs',
+  'onConnectionClosed',
+  'realTime',
+] as const;
+/** All that a job may set. No option that names a program is among them. */
+const OPTIONS = {
+  convert: [
+    ...SHARED,
+    'path',
+    'overwrite',
+    'scale',
+    'preset',
+    'crf',
+    'maxBitRate',
+    'keyframeIntervalMs',
+  ],
+  hls: [...SHARED, 'directory', 'mode', 'segmentDurationMs', 'windowMs'],
+  record: [...SHARED, 'path', 'directory', 'overwrite', 'fileDurationMs', 'maxAgeMs', 'maxBytes'],
+} as const;
+
+/**
+ * A command with the options of its pipeline. A password is written as `${NAME}`, in `source` or
+ * `password`, and each worker takes it from its own environment.
+ */
+export type JobSpec = { readonly source: string } & (
+  | ({ readonly command: 'convert' } & Pick<
+      ConvertPipelineOptions,
+      (typeof OPTIONS.convert)[number]
+    >)
+  | ({ readonly command: 'hls' } & Pick<HlsPipelineOptions, (typeof OPTIONS.hls)[number]>)
+  | ({ readonly command: 'record' } & Pick<RecordPipelineOptions, (typeof OPTIONS.record)[number]>)
+);
+
+/** The data of a job in Redis. */
+export interface Payload {
+  readonly version: number;
+  readonly spec: JobSpec;
+  readonly timeoutMs?: number | undefined;
+  readonly isCancelled?: boolean;
+}
+
+/** The progress of a job in Redis. */
+export interface Progress {
+  readonly share?: number;
+  /** Set once the output was found absent, so that what is there later is this job's own. */
+  readonly ownsOutput?: boolean;
+}
+
+export function isEndless(spec: JobSpec): boolean {
+  const { command, source, durationMs, onConnectionClosed } = spec;
+  return (
+    command !== 'convert' &&
+    !isPath(maskedSource(source)) &&
+    durationMs === undefined &&
+    onConnectionClosed !== 'end'
+  );
+}
+
+/** A source that is all one variable is taken to be a URL. */
+function maskedSource(source: string): string {
+  return maskVariables(source).replace(/^\*\*\*$/, 'rtsp://***');
+}
+
+export function outputOf(spec: JobSpec): string {
+  return (
+    ('path' in spec ? spec.path : undefined) ??
+    ('directory' in spec ? spec.directory : undefined) ??
+    ''
+  );
+}
+
+function checkSpec(spec: JobSpec): JobSpec {
+  const allowed: readonly string[] =
+    OPTIONS[choiceOption('command', spec.command, ['convert', 'hls', 'record'] as const)];
+  const stranger = Object.entries(spec).find(
+    ([name, value]) => value !== undefined && name !== 'command' && !allowed.includes(name),
+  );
+  if (stranger) throw invalidOption(stranger[0], `left out of a ${spec.command} job`, {});
+  if (typeof spec.source !== 'string' || !spec.source)
+    throw invalidOption('source', 'a URL or a path', spec.source);
+  if (typeof outputOf(spec) !== 'string' || !outputOf(spec))
+    throw invalidOption('path', 'given, or else "directory"', undefined);
+  if (isEndless(spec) && 'path' in spec && spec.path)
+    throw invalidOption('directory', 'given, so that another worker can go on', undefined);
+  return spec;
+}
+
+/** Throws for a wrong option, and for a password that is written out. */
+export function toPayload(spec: JobSpec, timeoutMs: number | undefined): Payload {
+  const masked = maskVariables(checkSpec(spec).source);
+  if (
+    (!isPath(masked) && redact(masked) !== masked) ||
+    maskVariables(spec.password ?? '${NONE}') !== '***'
+  ) {
+    throw new MillraceError(
+      'INVALID_OPTION',
+      "A job may not hold a password. Write ${NAME} in its place, in single quotes, and set NAME in each worker's environment.",
+    );
+  }
+  return JSON.parse(JSON.stringify({ version: VERSION, spec, timeoutMs })) as Payload;
+}
+
+/** Throws for data that this release cannot run. */
+export function specOf(payload: Partial<Payload> | undefined): JobSpec {
+  if (payload?.version === VERSION && payload.spec) return checkSpec(payload.spec);
+  throw new MillraceError(
+    'JOB_VERSION',
+    `This worker runs jobs of version ${VERSION} only. Upgrade it, and add the job again.`,
+  );
+}

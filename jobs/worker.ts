@@ -1,0 +1,191 @@
+import { setMaxListeners } from 'node:events';
+import type { Worker } from 'bullmq';
+import { backoffDelayMs } from '../core/backoff.js';
+import { MillraceError, toMillraceError, type Warning } from '../core/errors.js';
+import { TypedEmitter } from '../core/events.js';
+import { durationOption, integerOption } from '../core/options.js';
+import type { Runnable } from '../core/supervisor-options.js';
+import { WarningLog } from '../core/warning-log.js';
+import { withoutValues } from '../pipelines/environment.js';
+import { runAttempt } from './attempt.js';
+import type { Payload } from './payload.js';
+import {
+  checkRedisOptions,
+  ID_PREFIX,
+  QUEUE_NAMES,
+  Store,
+  type RedisOptions,
+  type StoredJob,
+} from './redis.js';
+
+const BACKOFF = { initialMs: 2000, maxMs: 60_000 };
+const CLOSE_MS = 2000;
+/** What a second try would only repeat. */
+const FINAL = new Set([
+  ...['CANCELLED', 'JOB_VERSION', 'INVALID_OPTION', 'INVALID_URL', 'VARIABLE_MISSING'],
+  ...[
+    'INPUT_NOT_READABLE',
+    'INPUT_UNRECOGNIZED',
+    'MP4_MALFORMED',
+    'FRAME_MALFORMED',
+    'LIMIT_EXCEEDED',
+    'NO_USABLE_TRACK',
+  ],
+  ...['OUTPUT_EXISTS', 'PLAYLIST_CONFLICT', 'UNAUTHORIZED', 'FORBIDDEN', 'CERTIFICATE_REFUSED'],
+]);
+
+/** Options of `JobWorker`. */
+export interface JobWorkerOptions extends RedisOptions {
+  /** How many cameras it takes. Default: 100. */
+  readonly capacity?: number | undefined;
+  /** How many finite jobs it runs at once. Default: 1. */
+  readonly concurrency?: number | undefined;
+  /** How long its jobs stay its own after it has died. Default: 10,000. */
+  readonly lockMs?: number | undefined;
+  /** Stops it when it aborts. */
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** Events of `JobWorker`. */
+export interface JobWorkerEvents {
+  /** It has reached Redis, and takes jobs. */
+  ready: [];
+  'job-started': [id: string];
+  /** With no error, the job is complete. */
+  'job-ended': [id: string, error: MillraceError | undefined];
+  warning: [warning: Warning];
+}
+
+/** Runs jobs from a `JobQueue`, beside any number of other workers. */
+export class JobWorker extends TypedEmitter<JobWorkerEvents> implements Runnable, AsyncDisposable {
+  readonly #options: JobWorkerOptions;
+  readonly #places: Record<(typeof QUEUE_NAMES)[number], number>;
+  readonly #lockMs: number;
+  readonly #stopping = new AbortController();
+  readonly #attempts = new Set<Promise<unknown>>();
+  readonly #warnings = new WarningLog();
+  #running: Promise<void> | undefined;
+
+  constructor(options: JobWorkerOptions) {
+    super();
+    checkRedisOptions(options);
+    const { capacity = 100, concurrency = 1, lockMs = 10_000 } = (this.#options = options);
+    this.#places = {
+      cameras: integerOption('capacity', capacity, 0),
+      batch: integerOption('concurrency', concurrency, 0),
+    };
+    this.#lockMs = durationOption('lockMs', lockMs, 1000);
+    setMaxListeners(0, this.#stopping.signal);
+  }
+
+  /** Resolves once it has been stopped. It outlasts a Redis that is down. */
+  run(): Promise<void> {
+    return (this.#running ??= this.#run());
+  }
+
+  /** Hands its jobs back, so that other workers take them at once. */
+  async stop(): Promise<void> {
+    this.#abort();
+    await this.#running?.catch(() => undefined);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop();
+  }
+
+  readonly #abort = (): void =>
+    this.#stopping.abort(
+      new MillraceError('ABORTED', 'The worker has stopped, and handed the job back.'),
+    );
+
+  async #run(): Promise<void> {
+    const [{ signal }, stopping] = [this.#options, this.#stopping.signal];
+    const store = await Store.open(this.#options);
+    if (signal?.aborted) this.#abort();
+    signal?.addEventListener('abort', this.#abort);
+    store.shared.connection.on('error', this.#warn).once('ready', () => this.emit('ready'));
+    const workers = QUEUE_NAMES.filter((name) => this.#places[name] > 0).map((name) =>
+      this.#open(store, name),
+    );
+    if (!stopping.aborted)
+      await new Promise((resolve) => stopping.addEventListener('abort', resolve));
+    signal?.removeEventListener('abort', this.#abort);
+    const ignore = (): void => undefined;
+    for (const worker of workers) worker.pause(true).catch(ignore);
+    while (this.#attempts.size > 0) await Promise.allSettled(this.#attempts);
+    // A turn for BullMQ to record the last results. Its own gentle close would wait for Redis for ever.
+    await new Promise(setImmediate);
+    await store.answered(store.shared.connection.ping(), CLOSE_MS).catch(ignore);
+    await store
+      .answered(Promise.all(workers.map((worker) => worker.close(true))), CLOSE_MS)
+      .catch(ignore);
+    await store.close();
+  }
+
+  #open(store: Store, name: (typeof QUEUE_NAMES)[number]): Worker<Payload> {
+    const process = (job: StoredJob, token = ''): Promise<void> => {
+      const attempt = this.#process(store, name, job, token).finally(() =>
+        this.#attempts.delete(attempt),
+      );
+      this.#attempts.add(attempt);
+      return attempt;
+    };
+    return new store.bullmq.Worker<Payload>(name, process, {
+      ...store.shared,
+      concurrency: this.#places[name],
+      lockDuration: this.#lockMs,
+      stalledInterval: Math.ceil(this.#lockMs / 4),
+      // BullMQ would not stop a job whose lock it fails to renew, so each has a `Lease`.
+      skipLockRenewal: true,
+      // A camera outlives any number of workers. A file that kills them must not.
+      maxStalledCount: name === 'cameras' ? 2 ** 31 : 20,
+      runRetryDelay: 1000,
+      settings: { backoffStrategy: (attempt) => backoffDelayMs(BACKOFF, attempt) },
+    }).on('error', this.#warn);
+  }
+
+  async #process(
+    store: Store,
+    name: (typeof QUEUE_NAMES)[number],
+    job: StoredJob,
+    token: string,
+  ): Promise<void> {
+    const id = job.id?.slice(ID_PREFIX.length) ?? '';
+    const template = JSON.stringify(job.data);
+    const scrub = (message: string): string => withoutValues(message, template, process.env);
+    this.emit('job-started', id);
+    try {
+      await runAttempt(job, token, {
+        ...{
+          store,
+          queue: store.queues[name],
+          lockMs: this.#lockMs,
+          stopping: this.#stopping.signal,
+        },
+        warning: (it) => this.emit('warning', { ...it, message: `${id}: ${scrub(it.message)}` }),
+      });
+      this.emit('job-ended', id, undefined);
+    } catch (thrown) {
+      const { code, message } = toMillraceError(thrown);
+      this.emit('job-ended', id, new MillraceError(code, scrub(message)));
+      if (code === 'ABORTED' || code === 'LOCK_LOST') {
+        // Without the lock this fails, and the check for stalled jobs does it.
+        await store.answered(job.moveToDelayed(Date.now(), token), CLOSE_MS).catch(() => undefined);
+        throw new store.bullmq.DelayedError();
+      }
+      throw new (FINAL.has(code) ? store.bullmq.UnrecoverableError : Error)(
+        `${scrub(message)} [${code}]`,
+      );
+    }
+  }
+
+  readonly #warn = (error: Error): void => {
+    const warning = this.#warnings.record(
+      'REDIS_FAILED',
+      `Redis: ${error.message || 'no connection'}`,
+      'JobWorker',
+      performance.now(),
+    );
+    if (warning) this.emit('warning', warning);
+  };
+}

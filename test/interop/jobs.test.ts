@@ -1,0 +1,203 @@
+import { once } from 'node:events';
+import { existsSync, readdirSync, readFileSync, watch } from 'node:fs';
+import { join } from 'node:path';
+import { Queue } from 'bullmq';
+import { expect } from 'chai';
+import { JobQueue, JobWorker, type JobSpec } from '../../jobs/index.js';
+import { clip, closedUrl, failure, startCamera, withLogin } from '../support/camera.js';
+import { millrace } from '../support/cli.js';
+import { looped } from '../support/clips.js';
+import { picturesIn, playlistIn } from '../support/hls-output.js';
+import { expectSoundPlaylist } from '../support/hls-rules.js';
+import { CLIP, pictureHashes } from '../support/media.js';
+import { describeWith } from '../support/programs.js';
+import { startRedis } from '../support/redis.js';
+import { temporaryFolder } from '../support/temporary-folder.js';
+
+/** Judges every version of a folder's playlist against the one before. */
+function judgePlaylist(directory: string) {
+  const watcher = watch(directory);
+  const faults: unknown[] = [];
+  let latest: ReturnType<typeof playlistIn> | undefined;
+  watcher.on('change', () => {
+    try {
+      if (!existsSync(join(directory, 'media.m3u8'))) return;
+      const now = playlistIn(directory);
+      expectSoundPlaylist(now, latest);
+      latest = now;
+    } catch (fault) {
+      faults.push(fault);
+    }
+  });
+  const length = () => latest?.segments.length ?? 0;
+  return {
+    faults,
+    async grows(by = 2) {
+      for (const wanted = length() + by; length() < wanted && faults.length === 0;)
+        await once(watcher, 'change');
+    },
+    [Symbol.dispose]: () => watcher.close(),
+  };
+}
+
+describeWith(['ffmpeg', 'redis'], 'jobs', () => {
+  it('are added, listed, run and cancelled from the command line, with no password in Redis', async () => {
+    await using redis = await startRedis();
+    await using camera = await startCamera({
+      tracks: [looped(clip.video)],
+      pace: 'real-time',
+      login: { username: 'ann', password: 'hunter2/@' },
+    });
+    const cwd = temporaryFolder();
+    const jobs = (verb: string, ...rest: string[]) =>
+      millrace(['jobs', verb, '--redis', redis.url, ...rest], { cwd }).exited;
+    expect(
+      (await jobs('add', 'hls', withLogin(camera.url, 'ann:hunter2'), '--out', 'live')).status,
+    ).to.equal(2);
+    await jobs(
+      'add',
+      '--id',
+      '7',
+      '--',
+      'record',
+      withLogin(camera.url, 'ann:${DOOR}'),
+      '--out',
+      'door',
+    );
+    const ids = await Promise.all(
+      [1, 2].map(async () => (await jobs('add', 'convert', CLIP.mp4, 'out.mp4')).stdout.trim()),
+    );
+    expect(ids[0]).to.equal(ids[1]);
+
+    await using worker = millrace(['worker', '--redis', redis.url, '--lock', '2'], {
+      env: { DOOR: 'hunter2/@' },
+    });
+    await worker.waitForLine(new RegExp(`${ids[0]} completed`));
+    await camera.until(() => camera.requests.some(({ method }) => method === 'PLAY'));
+    expect((await jobs('cancel', '7')).status).to.equal(0);
+    await worker.waitForLine(/^7 stopped.*CANCELLED/);
+    expect((await jobs('list')).stdout).to.match(/\tcompleted\tconvert.*\n7\tcancelled\trecord/);
+    expect(await pictureHashes(join(cwd, 'out.mp4'))).to.eql(await pictureHashes(CLIP.video));
+    expect((await worker.stop()).status).to.equal(0);
+    const stored = readdirSync(redis.folder, { recursive: true, encoding: 'utf8' }).filter((it) =>
+      it.endsWith('.aof'),
+    );
+    expect(stored.map((it) => readFileSync(join(redis.folder, it), 'latin1')).join())
+      .to.contain('${DOOR}')
+      .and.not.contain('hunter2');
+  });
+
+  it('fail once on bad input, are retried otherwise, time out, and tell their progress', async () => {
+    await using redis = await startRedis();
+    await using queue = new JobQueue({ redis: redis.url });
+    await using worker = new JobWorker({ redis: redis.url, concurrency: 6, lockMs: 2000 });
+    void worker.run();
+    const folder = temporaryFolder();
+    const convert = (id: string, source: string, more = {}, options = {}) =>
+      queue.add(
+        { command: 'convert', source, path: join(folder, `${id}.mp4`), ...more },
+        { id, attempts: 2, ...options },
+      );
+    await convert('bad', CLIP.video);
+    await convert('down', await closedUrl());
+    await convert('slow', CLIP.mp4, { realTime: true }, { timeoutMs: 100 });
+    await convert('long', CLIP.mp4, { realTime: true });
+    await failure(convert('long', CLIP.mp4), 'NAME_TAKEN');
+    await failure(convert('evil', CLIP.mp4, { ffmpegPath: 'sh' }), 'INVALID_OPTION');
+
+    // The stored form of version 1, which every later release must run, and one from the future.
+    const raw = new Queue('batch', { connection: { url: redis.url }, prefix: 'millrace' });
+    const spec = { command: 'convert', source: CLIP.mp4, path: join(folder, 'stored.mp4') };
+    await raw.add('convert', { version: 1, spec }, { jobId: 'job-stored' });
+    await raw.add('convert', { version: 2, spec }, { jobId: 'job-future', attempts: 3 });
+    await raw.close();
+
+    await redis.until(async () => (await queue.get('long'))!.progress > 0);
+    await queue.cancel('long');
+    await redis.until(async () =>
+      (await queue.list()).every(({ state }) => state !== 'running' && state !== 'waiting'),
+    );
+    const outcomes = (await queue.list()).map(
+      ({ id, state, starts, error }) =>
+        `${id} ${state} ${starts} ${/\[(\w+)]$/.exec(error ?? '')?.[1]}`,
+    );
+    expect(outcomes).to.have.members([
+      'bad failed 1 INPUT_UNRECOGNIZED',
+      'down failed 2 CONNECTION_FAILED',
+      'slow failed 2 TIMEOUT',
+      'long cancelled 1 CANCELLED',
+      'stored completed 1 undefined',
+      'future failed 1 JOB_VERSION',
+    ]);
+    expect(readdirSync(folder)).to.eql(['stored.mp4']);
+  });
+
+  it('outlast a killed worker, a frozen one and a restart of Redis', async function () {
+    this.timeout(150_000);
+    await using redis = await startRedis();
+    await using queue = new JobQueue({ redis: redis.url });
+    await using camera = await startCamera({ tracks: [looped(clip.video)], pace: 'real-time' });
+    const [directory, folder] = [temporaryFolder(), temporaryFolder()];
+    using playlist = judgePlaylist(directory);
+    const flags = ['--redis', redis.url, '--lock', '3', '--capacity', '1'];
+    const workers = [1, 2, 3].map(() => millrace(['worker', ...flags], { timeoutMs: 150_000 }));
+    await using _ = { [Symbol.asyncDispose]: async () => workers.forEach((it) => it.killGroup()) };
+    await Promise.all(workers.map((it) => it.waitForLine(/Waiting for jobs/)));
+    const holder = () =>
+      workers.find(({ stdout }) => /door started\n(?!.*door stopped)/s.test(stdout))!;
+
+    await queue.add(
+      { command: 'hls', source: camera.url, directory, segmentDurationMs: 1000, mode: 'vod' },
+      { id: 'door' },
+    );
+    await playlist.grows(1);
+    const names = ['a.mp4', 'b.mp4', 'c.mp4'];
+    for (const name of names) {
+      const spec: JobSpec = {
+        command: 'convert',
+        source: CLIP.mp4,
+        path: join(folder, name),
+        realTime: true,
+      };
+      await queue.add(spec, { id: name, attempts: 1 });
+    }
+    await Promise.all(workers.map((it) => it.waitForLine(/mp4 started/)));
+    await playlist.grows(1);
+
+    await workers.splice(workers.indexOf(holder()), 1)[0].stop('SIGKILL');
+    await playlist.grows();
+
+    const frozen = holder();
+    process.kill(frozen.pid!, 'SIGSTOP');
+    await playlist.grows(3);
+    process.kill(frozen.pid!, 'SIGCONT');
+    await frozen.waitForLine(/door stopped.*LOCK_LOST/);
+    await playlist.grows(1);
+
+    const last = holder();
+    await redis.restart(() => last.waitForLine(/door stopped.*LOCK_LOST/));
+    await playlist.grows();
+
+    await redis.until(
+      async () => (await queue.list()).filter(({ state }) => state === 'completed').length === 3,
+    );
+    for (const worker of workers) expect((await worker.stop()).status).to.equal(0);
+    expect(playlist.faults).to.eql([]);
+    expect(playlistIn(directory).endlist).to.equal(false);
+    expect(await picturesIn(directory)).not.to.be.empty;
+    expect(readdirSync(folder).sort()).to.eql(names);
+    for (const name of names)
+      expect(await pictureHashes(join(folder, name))).to.eql(await pictureHashes(CLIP.video));
+  });
+
+  it('say so when Redis is not there, and a worker still stops', async () => {
+    const url = (await closedUrl()).replace(/rtsp(.*)\/live/, 'redis$1');
+    await using worker = millrace(['worker', '--redis', url]);
+    const listed = millrace(['jobs', 'list', '--redis', withLogin(url, ':hunter2')]).exited;
+    await worker.waitForLine(/REDIS_FAILED/);
+    expect((await worker.stop()).status).to.equal(0);
+    expect((await listed).stderr)
+      .to.contain('ECONNREFUSED')
+      .and.not.contain('hunter2');
+  });
+});
