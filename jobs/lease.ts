@@ -36,14 +36,17 @@ export class Lease {
   }
 
   async renew(): Promise<void> {
-    if (this.#isRenewing || this.#isReleased) return;
+    if (this.#isRenewing) return;
     this.#isRenewing = true;
     // Counted from the question, since the answer may have been long on its way.
     const untilMs = this.#clock.now() + TRUSTED_SHARE * this.#lockMs;
     const isOurs = await this.#extend().catch(() => undefined);
     this.#isRenewing = false;
-    if (isOurs === undefined || (this.#isReleased)) return;
-    if (!isOurs) { this.#lose(); return; }
+    if (isOurs === undefined || this.#isReleased) return;
+    if (!isOurs) {
+      this.#lose();
+      return;
+    }
     this.#cancelExpiry();
     this.#untilMs = untilMs;
     this.#cancelExpiry = this.#clock.schedule(Math.max(untilMs - this.#clock.now(), 0), () =>

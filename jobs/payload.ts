@@ -91,7 +91,8 @@ function checkSpec(spec: JobSpec): JobSpec {
   const allowed: readonly string[] =
     OPTIONS[choiceOption('command', spec.command, ['convert', 'hls', 'record'] as const)];
   const stranger = Object.entries(spec).find(
-    ([name, value]) => value !== undefined && name !== 'command' && !allowed.includes(name),
+    ([name, value]) =>
+      (value as unknown) !== undefined && name !== 'command' && !allowed.includes(name),
   );
   if (stranger) throw invalidOption(stranger[0], `left out of a ${spec.command} job`, {});
   if (typeof spec.source !== 'string' || !spec.source)

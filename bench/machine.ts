@@ -1,0 +1,51 @@
+// What Linux says of processes, and where their output goes.
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT } from '../test/support/cli.js';
+import { start } from '../test/support/programs.js';
+
+const TICKS_PER_SECOND = 100;
+export const COMMAND = join(ROOT, 'dist/cli/main.js');
+
+function statOf(pid: number | 'self'): number[] {
+  return readFileSync(`/proc/${pid}/stat`, 'utf8')
+    .replace(/^.*\) /, '')
+    .split(' ')
+    .map(Number);
+}
+
+/** Seconds of CPU so far, of all threads. */
+export function cpuOf(pids: readonly number[]) {
+  const sum = (field: number) =>
+    pids.reduce((ticks, pid) => ticks + statOf(pid)[field], 0) / TICKS_PER_SECOND;
+  return { user: sum(11), kernel: sum(12) };
+}
+
+/** The same, for the children of this process that have ended. */
+export function cpuOfEnded() {
+  const stat = statOf('self');
+  return { user: stat[13] / TICKS_PER_SECOND, kernel: stat[14] / TICKS_PER_SECOND };
+}
+
+/** Memory with shared pages divided among their users (PSS). */
+export function megabytesOf(pids: readonly number[]): number {
+  const kibibytes = (pid: number) =>
+    Number(/^Pss: +(\d+)/m.exec(readFileSync(`/proc/${pid}/smaps_rollup`, 'utf8'))![1]);
+  return pids.reduce((sum, pid) => sum + kibibytes(pid), 0) * 1024e-6;
+}
+
+export function tmpfsFolder() {
+  const path = mkdtempSync('/dev/shm/millrace-bench-');
+  return {
+    path,
+    [Symbol.dispose]: () => rmSync(path, { recursive: true, force: true, maxRetries: 5 }),
+  };
+}
+
+export const launch = ([program, ...args]: readonly string[]) =>
+  start(program, args, { timeoutMs: 600_000 });
+
+export const median = (values: readonly number[]) =>
+  values.toSorted((a, b) => a - b)[values.length >> 1];
+
+export const round = (value: number) => Number(value.toPrecision(3));
