@@ -25,7 +25,9 @@ export async function startCamera() {
   const [full, low] = [await encodedStream(4000), await encodedStream(400)];
   const camera = launch([
     process.execPath,
-    join(import.meta.dirname, 'camera.js'),
+    '--import',
+    join(ROOT, 'test/support/register.js'),
+    join(import.meta.dirname, 'camera.ts'),
     `full=${full.path}`,
     `low=${low.path}`,
   ]);

@@ -48,7 +48,8 @@ export class HlsSink extends Sink<Mp4Chunk, HlsSinkEvents> {
   #publisher!: Publisher;
   #segmenter!: Segmenter;
   #segment: Segment | undefined;
-  #fragments: Mp4Chunk[] = [];
+  /** That of the open segment. */
+  #format: Mp4Chunk['format'] | undefined;
   #unlisted: Segment[] = [];
   #hasMedia = false;
   /** The storage is used by one step at a time. */
@@ -89,7 +90,7 @@ export class HlsSink extends Sink<Mp4Chunk, HlsSinkEvents> {
   protected override process(chunk: Mp4Chunk): Promise<void> | void {
     // Each fragment points to its init segment.
     if (chunk.kind === 'init') return;
-    const ends = chunk.format !== this.#fragments[0]?.format || this.#segmenter.endsBefore(chunk);
+    const ends = chunk.format !== this.#format || this.#segmenter.endsBefore(chunk);
     if (!ends) return this.#append(chunk) ? this.#inTurn(() => this.#close()) : undefined;
     return this.#inTurn(async () => {
       await this.#close();
@@ -129,7 +130,8 @@ export class HlsSink extends Sink<Mp4Chunk, HlsSinkEvents> {
 
   #append(fragment: Mp4Chunk): boolean {
     this.#hasMedia = true;
-    this.#fragments.push(fragment);
+    this.#format = fragment.format;
+    if (this.#segment) this.#publisher.append(this.#segment, fragment);
     return this.#segmenter.add(fragment);
   }
 
@@ -145,9 +147,9 @@ export class HlsSink extends Sink<Mp4Chunk, HlsSinkEvents> {
   async #store(): Promise<void> {
     if (!this.#segment) return;
     const segment = { ...this.#segment, durationMs: this.#segmenter.durationMs };
-    this.#segment = undefined;
+    this.#segment = this.#format = undefined;
     this.#segmenter.reset();
-    await this.#publisher.store(segment, this.#fragments.splice(0));
+    await this.#publisher.store(segment);
     this.#unlisted.push(segment);
   }
 

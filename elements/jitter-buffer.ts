@@ -2,8 +2,8 @@ import type { RtpPacket } from '../core/chunks.js';
 import type { ElementEvents, ElementOptions } from '../core/element.js';
 import { Filter } from '../core/filter.js';
 import { durationOption, integerOption } from '../core/options.js';
-import { ReorderQueue } from '../protocols/rtp/reorder-queue.js';
 import { SEQUENCE_HISTORY } from '../protocols/rtp/sequence-tracker.js';
+import { Reordering, type ReorderWindow } from './rtp/reordering.js';
 
 /** Options of `JitterBuffer`. */
 export interface JitterBufferOptions extends ElementOptions {
@@ -23,7 +23,7 @@ export interface JitterBufferEvents extends ElementEvents {
 export function reorderWindow({
   reorderQueueSize = 64,
   reorderWaitMs = 200,
-}: JitterBufferOptions): { reorderQueueSize: number; reorderWaitMs: number } {
+}: JitterBufferOptions): ReorderWindow {
   return {
     reorderQueueSize: integerOption('reorderQueueSize', reorderQueueSize, 0, SEQUENCE_HISTORY),
     reorderWaitMs: durationOption('reorderWaitMs', reorderWaitMs),
@@ -32,57 +32,29 @@ export function reorderWindow({
 
 /** Puts RTP packets in order, drops repeats and marks loss. It adds no delay to packets in order. */
 export class JitterBuffer extends Filter<RtpPacket, RtpPacket, JitterBufferEvents> {
-  readonly #queue: ReorderQueue;
-  readonly #waitMs: number;
-  readonly #now = (): number => this.clock.now();
-  #cancelTimer: (() => void) | undefined;
+  readonly #reordering: Reordering;
 
   constructor(options: JitterBufferOptions = {}) {
     super({ ...options, accepts: { kinds: ['rtp-packet'] } });
-    const { reorderQueueSize, reorderWaitMs } = reorderWindow(options);
-    this.#waitMs = reorderWaitMs;
-    this.#queue = new ReorderQueue(reorderQueueSize, {
+    this.#reordering = new Reordering({
+      ...reorderWindow(options),
+      host: this,
+      isHeldUp: () => this.writableLength > 0,
       emit: (packet) => this.push(packet),
-      drop: () => this.count('dropped'),
-      lose: (count, { format, sequenceNumber }) => {
-        this.count('lost', count);
-        this.warn(
-          'PACKETS_LOST',
-          `${count} ${format.codec} packets before number ${sequenceNumber} did not arrive within ` +
-            `reorderQueueSize (${reorderQueueSize}) or reorderWaitMs (${reorderWaitMs}). ` +
-            'Over UDP, try TCP; over TCP, the camera drops them: lower its bit rate.',
-        );
-        this.emit('loss', count);
-      },
+      onLoss: (count) => this.emit('loss', count),
     });
   }
 
   /** @internal */
   override backlog(): number {
-    return this.#queue.length;
+    return this.#reordering.length;
   }
 
   protected override process(packet: RtpPacket): void {
-    this.#queue.add(packet, this.#now);
-    if (this.#queue.length > 0) this.#cancelTimer ??= this.after(this.#waitMs, this.#expire);
+    this.#reordering.add(packet);
   }
 
   protected override finish(): void {
-    this.#cancelTimer?.();
-    while (this.#queue.length > 0) this.#queue.skipGap();
+    this.#reordering.flush();
   }
-
-  readonly #expire = (): void => {
-    this.#cancelTimer = undefined;
-    for (let since = this.#queue.waitingSinceMs; since !== undefined;) {
-      // While input is held back, the missing packet may have arrived and be waiting its turn.
-      const leftMs = this.writableLength > 0 ? this.#waitMs : since + this.#waitMs - this.#now();
-      if (leftMs > 0) {
-        this.#cancelTimer = this.after(leftMs, this.#expire);
-        return;
-      }
-      this.#queue.skipGap();
-      since = this.#queue.waitingSinceMs;
-    }
-  };
 }

@@ -1,20 +1,17 @@
-import { finished } from 'node:stream/promises';
-import type { ChannelPacket, Frame, RtpPacket } from '../core/chunks.js';
+import type { Frame, RtpPacket } from '../core/chunks.js';
 import type { ElementOptions, Output } from '../core/element.js';
-import { MillraceError } from '../core/errors.js';
 import type { OutputOptions } from '../core/output-pad.js';
 import { frameLimits, type FrameLimitOptions } from '../protocols/codecs/frame-limits.js';
 import { requireCodec } from '../protocols/codecs/table.js';
 import type { SenderReport } from '../protocols/rtcp/packet.js';
 import type { RtpRoute } from '../protocols/rtp/route.js';
 import type { RtspTrack } from '../protocols/sdp/track.js';
-import { Depayloader } from './depayloader.js';
-import { JitterBuffer, reorderWindow, type JitterBufferOptions } from './jitter-buffer.js';
-import { Parser } from './parser.js';
-import { RtpDemuxer } from './rtp-demuxer.js';
+import { reorderWindow, type JitterBufferOptions } from './jitter-buffer.js';
+import type { PacketQueue } from './rtp/packet-queue.js';
+import { Receiver } from './rtp/receiver.js';
+import type { ReorderWindow } from './rtp/reordering.js';
+import { TrackOutlet } from './rtp/track-outlet.js';
 import { SourceBin, type SourceEvents } from './source-bin.js';
-import { Tee } from './tee.js';
-import { TrackTee } from './track-tee.js';
 
 /** Options of any source whose tracks come as RTP. */
 export interface RtpSourceOptions extends ElementOptions, JitterBufferOptions, FrameLimitOptions {
@@ -43,22 +40,16 @@ export interface Reception {
   cut(): void;
 }
 
-function lost({ codec }: RtspTrack, count: number): MillraceError {
-  const found = `${count} ${codec} packets are missing from the sequence.`;
-  return new MillraceError('PACKETS_LOST', `${found} Strict mode makes this an error.`);
-}
-
 /** The base of a source whose tracks come as RTP. Its outputs outlive any one connection. */
 export abstract class RtpSourceBin<Events = RtpSourceEvents> extends SourceBin<
   RtspTrack,
   Events & RtpSourceEvents
 > {
   readonly #strict: boolean | undefined;
-  readonly #window: JitterBufferOptions;
+  readonly #window: ReorderWindow;
   readonly #limits: FrameLimitOptions;
-  #tees = new Map<RtspTrack, TrackTee>();
-  readonly #frameTees = new WeakMap<RtspTrack, Tee<Frame>>();
-  #previous: RtpDemuxer | undefined;
+  #outlets = new Map<RtspTrack, TrackOutlet>();
+  #previous: Receiver | undefined;
 
   constructor(options: RtpSourceOptions) {
     super({ signal: options.signal, clock: options.clock });
@@ -70,23 +61,13 @@ export abstract class RtpSourceBin<Events = RtpSourceEvents> extends SourceBin<
 
   /** A stream of one track's RTP packets, in order. It works for any codec. */
   output(track: RtspTrack, options: OutputOptions = {}): Output<RtpPacket> {
-    return this.expose(this.#teeOf(track).output({ ...options, id: undefined }), options.id);
+    return this.expose(this.#outletOf(track).packets({ ...options, id: undefined }), options.id);
   }
 
   override frames(track: RtspTrack, options: OutputOptions = {}): Output<Frame> {
-    const name = this.nameOf(track);
-    let tee = this.#frameTees.get(track);
-    if (!tee) {
-      const needsParser = requireCodec(track.codec).createParser !== undefined;
-      tee = this.add(`${name}-frames`, new Tee<Frame>()).resume();
-      this.#frameTees.set(track, tee);
-      const depayloader = this.add(`${name}-depayloader`, new Depayloader(this.#limits));
-      const frames = this.link(this.#teeOf(track).output()).to(depayloader);
-      (needsParser ? frames.to(this.add(`${name}-parser`, new Parser(this.#limits))) : frames).to(
-        tee,
-      );
-    }
-    return this.expose(tee.output({ ...options, id: undefined }), options.id);
+    const outlet = this.#outletOf(track);
+    requireCodec(track.codec);
+    return this.expose(outlet.frames({ ...options, id: undefined }), options.id);
   }
 
   /** @internal Ends the outputs of the tracks so far, and announces these. */
@@ -94,79 +75,59 @@ export abstract class RtpSourceBin<Events = RtpSourceEvents> extends SourceBin<
     this.endTracks();
     this.announce(tracks, () => {
       for (const track of tracks) {
-        const tee = new TrackTee(
-          () => this.emit('discontinuity', track),
-          this.#previous !== undefined,
-        );
-        this.#tees.set(track, this.add(this.nameOf(track), tee).resume());
+        const outlet = new TrackOutlet(this.#limits, () => this.emit('discontinuity', track));
+        this.#outlets.set(track, this.add(this.nameOf(track), outlet));
       }
     });
   }
 
   /** @internal */
   protected endTracks(): void {
-    for (const tee of this.#tees.values()) if (tee.writable) tee.end();
-    this.#tees = new Map();
+    for (const outlet of this.#outlets.values()) if (outlet.writable) outlet.end();
+    this.#outlets = new Map();
   }
 
   /** @internal The date of the latest packet of any track; `-Infinity` before the first. */
   protected get latestWallclock(): number {
-    return Math.max(...[...this.#tees.values()].map(({ wallclock }) => wallclock));
+    return Math.max(...[...this.#outlets.values()].map(({ wallclock }) => wallclock));
   }
 
   /** @internal Lets each track find out whether the sender skipped ahead during a pause. */
   protected expectSkip(): void {
-    for (const tee of this.#tees.values()) tee.expectSkip();
+    for (const outlet of this.#outlets.values()) outlet.expectSkip();
   }
 
   /**
    * @internal Feeds the tracks from a connection, with one route for each track in their order.
    * The reception before it must have drained. Time runs on from that one, behind a discontinuity.
    */
-  protected receive(packets: Output<ChannelPacket>, routes: readonly TrackRoute[]): Reception {
+  protected receive(packets: PacketQueue, routes: readonly TrackRoute[]): Reception {
     const startMs = this.#previous?.endMs;
-    const demuxer = this.add('demuxer', new RtpDemuxer({ strict: this.#strict, startMs }));
-    const children: (RtpDemuxer | JitterBuffer)[] = [demuxer];
-    this.#previous = demuxer;
     const tracks = this.tracks.flatMap((track, index) => {
       const route = routes[index];
-      return route ? [{ track, route }] : [];
+      return route ? [{ track, route, outlet: this.#outletOf(track) }] : [];
     });
-    for (const { track, route } of tracks) {
-      const tee = this.#teeOf(track);
-      const jitterBuffer = this.add(`${this.nameOf(track)}-jitter`, new JitterBuffer(this.#window));
-      if (this.#strict)
-        jitterBuffer.on('loss', (count) => jitterBuffer.destroy(lost(track, count)));
-      if (startMs !== undefined) tee.markNext();
-      this.link(demuxer.output(route)).to(jitterBuffer).to(tee, { end: false });
-      children.push(jitterBuffer);
-    }
-    demuxer.on('rtcp', (packet, channel) => {
-      if (packet.type !== 'sender-report') return;
-      const found = tracks.find(({ route }) =>
-        [route.channel, route.rtcpChannel].includes(channel),
-      );
-      if (found) this.emit('sender-report', found.track, packet);
-    });
-    packets.pipe(demuxer);
-    return {
-      drained: Promise.allSettled(children.map((child) => finished(child))).then(() => undefined),
-      cut: () => {
-        packets.unpipe(demuxer);
-        if (demuxer.writable) demuxer.end();
+    if (startMs !== undefined) for (const { outlet } of tracks) outlet.markNext();
+    const receiver = (this.#previous = new Receiver({
+      ...{ host: this, packets, tracks, startMs, window: this.#window, strict: this.#strict },
+      rtcp: (packet, channel) => {
+        const found = tracks.find(({ route }) =>
+          [route.channel, route.rtcpChannel].includes(channel),
+        );
+        if (found && packet.type === 'sender-report')
+          this.emit('sender-report', found.track, packet);
       },
-    };
+    }));
+    return { drained: receiver.drained, cut: () => receiver.end() };
   }
 
-  #teeOf(track: RtspTrack): TrackTee {
+  #outletOf(track: RtspTrack): TrackOutlet {
     // Throws for a track that is not one of ours.
     const name = this.nameOf(track);
     // After the end, an output is one that ends at once.
     return (
-      this.#tees.get(track) ??
-      this.add(`${name}-ended`, new TrackTee(() => undefined, false))
-        .end()
-        .resume()
+      this.#outlets.get(track) ??
+      this.add(`${name}-ended`, new TrackOutlet({}, () => undefined)).end()
     );
   }
 }

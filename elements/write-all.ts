@@ -1,8 +1,6 @@
-import type { FileHandle } from 'node:fs/promises';
-
 /** Writes every byte, or throws. A disk that fills up first takes a part, and reports no error. */
 export async function writeAll(
-  file: Pick<FileHandle, 'writev'>,
+  file: { writev(pieces: Buffer[], position?: number): Promise<{ bytesWritten: number }> },
   pieces: readonly Buffer[],
   position?: number,
 ): Promise<void> {

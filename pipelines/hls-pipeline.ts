@@ -3,6 +3,9 @@ import type { HlsSinkOptions } from '../elements/hls-sink.js';
 import { isPath } from './open-source.js';
 import { SourcePipeline, type SourcePipelineOptions } from './source-pipeline.js';
 
+/** Beside a player's three segments, this much delay is not noticed. */
+const READ_DELAY_MS = 200;
+
 /** Options of `HlsPipeline`. */
 export interface HlsPipelineOptions extends SourcePipelineOptions, Omit<HlsSinkOptions, 'signal'> {}
 
@@ -14,7 +17,7 @@ export class HlsPipeline extends SourcePipeline<HlsSinkBinEvents> {
     const { mode = isFinite && options.windowMs === undefined ? 'vod' : 'live' } = options;
     let sink!: HlsSinkBin;
     super(
-      options,
+      { ...options, readDelayMs: options.readDelayMs ?? READ_DELAY_MS },
       () => (sink = new HlsSinkBin({ ...options, mode, signal: undefined, keepOpen: true })),
     );
     sink.on('segment', (...values) => this.emit('segment', ...values));

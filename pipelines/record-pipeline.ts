@@ -8,6 +8,7 @@ import { SourcePipeline, type SourcePipelineOptions } from './source-pipeline.js
 
 /** With the recorder's syncs, these keep what a crash can cost within 1.5 s. */
 const MUXING = { fragmentDurationMs: 500, maxWaitMs: 400, keepOpen: true };
+const READ_DELAY_MS = 100;
 
 /** Options of `RecordPipeline`. */
 export interface RecordPipelineOptions extends SourcePipelineOptions, RecorderOptions {}
@@ -19,7 +20,10 @@ export class RecordPipeline extends SourcePipeline<BinEvents & RecorderEvents> {
   constructor(options: RecordPipelineOptions) {
     refuseSameFile(options.source, options.path);
     let recorder!: Recorder;
-    super(options, () => new MuxingBin(new Fmp4Muxer(MUXING), (recorder = new Recorder(options))));
+    super(
+      { ...options, readDelayMs: options.readDelayMs ?? READ_DELAY_MS },
+      () => new MuxingBin(new Fmp4Muxer(MUXING), (recorder = new Recorder(options))),
+    );
     this.#recorder = recorder;
     recorder.on('file-opened', (file) => this.emit('file-opened', file));
     recorder.on('file-closed', (file) => this.emit('file-closed', file));

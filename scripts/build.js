@@ -9,7 +9,13 @@ import { CACHE, readJson, ROOT } from './root.js';
 
 const DIST = join(ROOT, 'dist');
 const RECORD = join(CACHE, 'build.json');
-const SETTINGS = ['package.json', 'package-lock.json', 'tsconfig.json', 'scripts/build.js'];
+const SETTINGS = [
+  'package.json',
+  'package-lock.json',
+  'tsconfig.json',
+  'scripts/build.js',
+  'scripts/bundle.js',
+];
 
 function filesIn(folder) {
   if (!fs.existsSync(folder)) return [];
@@ -88,6 +94,7 @@ async function build() {
 
   console.error('Building.');
   const { files, errors } = await compile();
+  await (await import('./bundle.js')).bundle(files, DIST);
   for (const [from, to] of assets()) files.set(to, fs.readFileSync(from));
 
   const commands = Object.values(readJson('package.json').bin).map((path) => join(ROOT, path));

@@ -1,6 +1,6 @@
 import { backoffOption, type Backoff } from '../../core/backoff.js';
 import type { MediaType } from '../../core/format.js';
-import { choiceOption, invalidOption } from '../../core/options.js';
+import { choiceOption, durationOption, invalidOption } from '../../core/options.js';
 import type { RtpSourceOptions } from '../../elements/rtp-source-bin.js';
 import { clientSettings, type RtspClientOptions } from '../../net/rtsp-client/options.js';
 import { portRangeOption, type PortRange } from '../../net/udp-pair.js';
@@ -26,6 +26,8 @@ export interface RtspSourceBinOptions extends RtspClientOptions, RtpSourceOption
   readonly onConnectionClosed?: 'error' | 'end' | 'reconnect' | undefined;
   /** The wait before each reconnection. Default: from 500 ms to 10 s. */
   readonly backoff?: Partial<Backoff> | undefined;
+  /** How long bytes may gather in a TCP socket before they are read. That saves CPU. Default: 0. */
+  readonly readDelayMs?: number | undefined;
   /** Plays a recording of an ONVIF device, in place of its live stream. */
   readonly replay?: ReplayOptions | undefined;
 }
@@ -34,6 +36,7 @@ export interface RtspSourceBinOptions extends RtspClientOptions, RtpSourceOption
 export interface SourceSettings {
   readonly client: RtspClientOptions;
   readonly timeoutMs: number;
+  readonly readDelayMs: number;
   /** The address of the camera, for messages. */
   readonly label: string;
   /** To be tried in this order. */
@@ -71,6 +74,7 @@ export function sourceSettings(options: RtspSourceBinOptions): SourceSettings {
   return {
     client: { ...options, signal: undefined },
     timeoutMs,
+    readDelayMs: durationOption('readDelayMs', options.readDelayMs ?? 0, 0),
     label: url.toString(),
     transports: transportsOf(options, url.secure),
     portRange: portRange && portRangeOption('portRange', portRange),

@@ -1,7 +1,7 @@
 import { backoffDelayMs } from '../../core/backoff.js';
 import { sleep } from '../../core/clock.js';
 import { MillraceError, toMillraceError } from '../../core/errors.js';
-import { integerOption } from '../../core/options.js';
+import { durationOption, integerOption } from '../../core/options.js';
 import {
   RtpSourceBin,
   type Reception,
@@ -39,6 +39,7 @@ export class RtspSourceBin extends RtpSourceBin<RtspSourceBinEvents> {
   readonly #halting = new AbortController();
   #session: Session | undefined;
   #reception: Reception | undefined;
+  #readDelayMs: number;
   #transportIndex = 0;
   #attempt = 0;
   #hasWorked = false;
@@ -54,6 +55,17 @@ export class RtspSourceBin extends RtpSourceBin<RtspSourceBinEvents> {
     const settings = sourceSettings(options);
     super(options);
     this.#settings = settings;
+    this.#readDelayMs = settings.readDelayMs;
+  }
+
+  /** The option of this name, which may be changed at any time. */
+  get readDelayMs(): number {
+    return this.#readDelayMs;
+  }
+
+  set readDelayMs(delayMs: number) {
+    this.#readDelayMs = durationOption('readDelayMs', delayMs, 0);
+    this.#session?.client.setReadDelay(delayMs);
   }
 
   /** Sends PAUSE. Silence is then no failure. (`pause` is the stream's own, from Node.) */
@@ -185,7 +197,7 @@ export class RtspSourceBin extends RtpSourceBin<RtspSourceBinEvents> {
     let current: Reception | undefined;
     let isCut = false;
     const feed = (): Promise<void> | undefined => {
-      if (!isCut && !this.#isHalting) current = this.receive(session.client.packets, routes);
+      if (!isCut && !this.#isHalting) current = this.receive(session.packets, routes);
       return current?.drained;
     };
     const cut = (): void => {
@@ -263,6 +275,7 @@ export class RtspSourceBin extends RtpSourceBin<RtspSourceBinEvents> {
       transport: settings.transports[this.#transportIndex] ?? 'tcp',
       isTrial: this.#transportIndex < settings.transports.length - 1,
     });
+    session.client.setReadDelay(this.#readDelayMs);
     session.client.on('warning', ({ code, message }) => this.warn(code, message));
     session.client.on('request', (request) => this.emit('request', request));
     session.client.on('response', (response) => this.emit('response', response));

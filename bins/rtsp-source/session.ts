@@ -2,6 +2,7 @@ import { repeat, type Clock } from '../../core/clock.js';
 import { MillraceError, systemCode, toMillraceError, type Warn } from '../../core/errors.js';
 import { noUsableTrack } from '../../elements/fmp4-muxer.js';
 import type { TrackRoute } from '../../elements/rtp-source-bin.js';
+import type { PacketQueue } from '../../elements/rtp/packet-queue.js';
 import { RtspClient } from '../../net/rtsp-client/client.js';
 import { isRefusal } from '../../net/rtsp-client/refusal.js';
 import type { RtspResponse } from '../../protocols/rtsp/message.js';
@@ -37,6 +38,7 @@ function infoOf(track: RtspTrack, infos: readonly RtpInfo[]): RtpInfo | undefine
 /** One connection of a source to its camera, from the handshake to its end. */
 export class Session {
   readonly client: RtspClient;
+  readonly packets: PacketQueue;
   /** Resolves once it has closed: to why, or to nothing if the stream ended or it was asked to. */
   readonly ended: Promise<MillraceError | undefined>;
   readonly #context: SessionContext;
@@ -49,6 +51,7 @@ export class Session {
   constructor(context: SessionContext) {
     const { settings, clock } = (this.#context = context);
     this.client = new RtspClient({ ...settings.client, clock });
+    this.packets = this.client.packetQueue;
     this.#watchdog = new Watchdog(this.client, clock, (verdict) => this.#conclude(verdict));
     this.ended = new Promise((resolve) => {
       this.client.once('close', (reason) => {
@@ -132,7 +135,7 @@ export class Session {
   /** Throws away the packets that have arrived and not been read. */
   discardPackets(): void {
     for (const activity of this.client.activity) activity.hasSaidBye = false;
-    while (this.client.packets.read() !== null);
+    this.packets.clear();
   }
 
   async #setUpTrack(track: RtspTrack): Promise<void> {

@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { mkdir, open, readdir, readFile, rename, unlink } from 'node:fs/promises';
+import { mkdir, open, readdir, readFile, unlink } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { systemCode } from '../../core/errors.js';
 import { invalidOption } from '../../core/options.js';
 import { outputError } from '../file-error.js';
-import { writeAll } from '../write-all.js';
-import type { HlsStorage } from './storage.js';
+import { GrowingDraft } from './growing-draft.js';
+import type { GrowingFile, HlsStorage } from './storage.js';
 
 const PLAIN_NAME = /^\w[\w.-]*$/;
 const DRAFT = /^\.millrace-[\da-f]{8}-\d+\.tmp$/;
@@ -47,16 +47,19 @@ export class FileStorage implements HlsStorage {
   }
 
   async write(name: string, pieces: readonly Buffer[]): Promise<void> {
-    const [path, draft] = [this.#pathOf(name), this.#draftPath()];
-    try {
-      const file = await open(draft, 'wx');
-      await writeAll(file, pieces).finally(() => file.close());
-      this.checkRight?.();
-      await rename(draft, path);
-    } catch (thrown) {
-      await unlink(draft).catch(() => undefined);
-      throw outputError(thrown, this.#directory);
-    }
+    const file = this.begin(name);
+    for (const piece of pieces) file.append(piece);
+    await file.complete();
+  }
+
+  /** @internal */
+  begin(name: string): GrowingFile {
+    return new GrowingDraft({
+      path: this.#pathOf(name),
+      draft: this.#draftPath(),
+      check: () => this.checkRight?.(),
+      explain: (thrown) => outputError(thrown, this.#directory),
+    });
   }
 
   async delete(name: string): Promise<void> {

@@ -7,7 +7,8 @@ import { MultivariantPlaylist } from '../../protocols/hls/multivariant-playlist.
 import { INDEX, initName, MEDIA_PLAYLIST, segmentName } from '../../protocols/hls/names.js';
 import type { SegmentWindow } from '../../protocols/hls/segment-window.js';
 import { outputError } from '../file-error.js';
-import type { HlsStorage } from './storage.js';
+import { FileStorage } from './file-storage.js';
+import type { GrowingFile, HlsStorage } from './storage.js';
 
 /** Puts segments and playlists into a storage, in an order that no player can trip over. */
 export class Publisher {
@@ -19,6 +20,8 @@ export class Publisher {
   readonly #index = new MultivariantPlaylist();
   #writtenIndex: string | undefined;
   #expired: string[] = [];
+  #file: GrowingFile | undefined;
+  #bytes = 0;
 
   constructor(storage: HlsStorage, window: SegmentWindow, warn: Warn) {
     this.#storage = storage;
@@ -43,11 +46,18 @@ export class Publisher {
     };
   }
 
-  /** Stores a segment. The next `list` makes it known. */
-  async store(segment: Segment, fragments: readonly Mp4Chunk[]): Promise<void> {
-    await this.#write(segment.name, fragments);
+  /** Adds to the segment that has been begun. */
+  append({ name }: Segment, fragment: Mp4Chunk): void {
+    (this.#file ??= this.#beginFile(name)).append(fragment);
+    this.#bytes += fragment.length;
+  }
+
+  /** Stores that segment. The next `list` makes it known. */
+  async store(segment: Segment): Promise<void> {
+    const [file, bytes] = [this.#file, this.#bytes];
+    [this.#file, this.#bytes] = [undefined, 0];
+    await file?.complete();
     this.#expired.push(...this.window.add(segment));
-    const bytes = fragments.reduce((sum, { length }) => sum + length, 0);
     if (this.#init)
       this.#index.note(this.#init.format, bytes, segment.durationMs, this.window.targetSeconds);
   }
@@ -63,6 +73,18 @@ export class Publisher {
         this.#warn('DELETE_FAILED', `An old segment stays. ${outputError(thrown, name).message}`);
       });
     }
+  }
+
+  #beginFile(name: string): GrowingFile {
+    const storage = this.#storage;
+    // A subclass with a `write` of its own expects to see every file there.
+    if (storage instanceof FileStorage && storage.write === FileStorage.prototype.write)
+      return storage.begin(name);
+    const pieces: Buffer[] = [];
+    return {
+      append: (piece) => void pieces.push(piece),
+      complete: () => this.#write(name, pieces),
+    };
   }
 
   async #write(name: string, pieces: readonly Buffer[]): Promise<void> {

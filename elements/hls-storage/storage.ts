@@ -9,3 +9,10 @@ export interface HlsStorage {
   /** A file that is not there is no error. */
   delete(name: string): Promise<void>;
 }
+
+/** @internal A file that nobody sees before it is complete. */
+export interface GrowingFile {
+  append(piece: Buffer): void;
+  /** Rejects, having left nothing, if any step has failed. */
+  complete(): Promise<void>;
+}

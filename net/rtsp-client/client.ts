@@ -1,3 +1,5 @@
+import { owned } from '../../core/borrowed.js';
+import { PacketQueue } from '../../elements/rtp/packet-queue.js';
 import type { ChannelPacket } from '../../core/chunks.js';
 import type { Output } from '../../core/element.js';
 import { MillraceError, type Warning } from '../../core/errors.js';
@@ -79,6 +81,8 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
   readonly #warnings = new WarningLog();
   /** Control URLs as they are sent. Those that callers see have their passwords hidden. */
   readonly #trackUrls = new WeakMap<RtspTrack, string>();
+  #queue: PacketQueue | undefined;
+  #readDelayMs = 0;
   #controlUrl: string | undefined;
   #sessionMs: number | undefined;
   #hasPlayed = false;
@@ -116,6 +120,22 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
   /** The RTP and RTCP of all tracks, over TCP or UDP. It ends when the client closes. */
   get packets(): Output<ChannelPacket> {
     return this.#packets;
+  }
+
+  /** @internal Takes the place of `packets`, if it is asked for before any has come. */
+  get packetQueue(): PacketQueue {
+    if (!this.#queue) {
+      this.#queue = new PacketQueue();
+      this.#queue.isDelayed = () => this.#requester.connection?.isResting ?? false;
+    }
+    return this.#queue;
+  }
+
+  /** @internal */
+  setReadDelay(delayMs: number): void {
+    this.#readDelayMs = delayMs;
+    if (this.#hasPlayed)
+      this.#requester.connection?.setReadDelay(Math.min(delayMs, this.#settings.timeoutMs / 8));
   }
 
   /** @internal */
@@ -205,6 +225,7 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
       const reply = await this.request('PLAY', { url: this.#controlUrl, headers: all });
       if (isSuccess(reply)) {
         this.#hasPlayed = true;
+        this.setReadDelay(this.#readDelayMs);
         this.#noteSession(reply);
         return reply;
       }
@@ -279,15 +300,19 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
   }
 
   #deliver(packet: ChannelPacket): void {
-    this.#packets.send(packet);
-    if (this.#isHeldBack || !this.#packets.blocked) return;
+    const outlet = this.#queue ?? this.#packets;
+    outlet.send(this.#queue ? packet : { ...packet, data: owned(packet.data) });
+    if (outlet.blocked && !this.#isHeldBack) this.#holdBackUntil(outlet.room());
+  }
+
+  #holdBackUntil(room: Promise<void>): void {
     const holdBack = (isHeld: boolean): void => {
       this.#isHeldBack = isHeld;
       this.#requester.connection?.holdBack(isHeld);
       this.#channels.holdBack(isHeld);
     };
     holdBack(true);
-    void this.#packets.room().then(() => holdBack(false));
+    void room.then(() => holdBack(false));
   }
 
   async #hangUp(): Promise<void> {
@@ -304,7 +329,7 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
     this.#keepAlive.stop();
     this.#requester.close(reason ?? new MillraceError('ABORTED', 'The client has been closed.'));
     await this.#channels.close();
-    this.#packets.finish();
+    (this.#queue ?? this.#packets).finish();
     this.emit('close', reason);
   }
 }

@@ -2,7 +2,9 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { ChannelPacket } from '../../core/chunks.js';
 import { MillraceError, systemCode, toMillraceError, type Warn } from '../../core/errors.js';
-import { TcpInterleavedSource } from '../../elements/tcp-interleaved-source.js';
+import { isBorrowed, owned, READ_BUFFER } from '../../core/borrowed.js';
+import { RtspParser } from '../../protocols/rtsp/parser.js';
+import { ReadPace } from './read-pace.js';
 import {
   rtspResponse,
   serializeRtspMessage,
@@ -34,7 +36,9 @@ export class Connection {
   readonly #url: RtspUrl;
   readonly #listener: ConnectionListener;
   readonly #pending: PendingRequests;
-  readonly #source: TcpInterleavedSource;
+  readonly #parser: RtspParser;
+  readonly #pace = new ReadPace(() => this.#updateFlow());
+  #readAtMs = 0;
   #reason: MillraceError | undefined;
   /** Bytes read since the reader asked for a halt. Undefined while it wants more. */
   #readAhead: number | undefined;
@@ -50,17 +54,19 @@ export class Connection {
     this.#url = url;
     this.#listener = listener;
     this.#pending = new PendingRequests(clock, url);
-    const source = (this.#source = new TcpInterleavedSource({ ...limits, clock }));
-    source.on('data', listener.packet);
-    source.on('message', (message) => this.#receive(message));
-    source.on('warning', ({ code, message }) => listener.warn(code, message));
-    source.on('error', (thrown: Error) => {
-      const { code, message } = toMillraceError(thrown);
-      this.close(new MillraceError(code, `${url.origin}: ${message}`, { cause: thrown.cause }));
-    });
-    source.on('end', () => this.close(this.#closedByPeer()));
+    const onMessage = (message: RtspMessage): void => {
+      if (this.#reason) return;
+      if (message.type !== 'data') this.#receive({ ...message, body: owned(message.body) });
+      else
+        listener.packet({
+          channel: message.channel,
+          data: message.data,
+          wallclock: this.#readAtMs,
+        });
+    };
+    this.#parser = new RtspParser({ ...limits, onMessage, warn: listener.warn });
     socket.on('data', this.#read);
-    socket.on('end', () => source.end());
+    socket.on('end', () => this.#finishReading());
     socket.on('close', () => this.#finishReading());
   }
 
@@ -119,6 +125,14 @@ export class Connection {
     });
   }
 
+  get isResting(): boolean {
+    return this.#pace.isResting;
+  }
+
+  setReadDelay(delayMs: number): void {
+    this.#pace.setMaxDelay(delayMs);
+  }
+
   /** Halts reading, or goes on with it. */
   holdBack(isHeld: boolean): void {
     this.#readAhead = isHeld ? (this.#readAhead ?? 0) : undefined;
@@ -129,33 +143,50 @@ export class Connection {
     if (this.#reason) return;
     this.#reason = reason;
     this.#socket.destroy();
-    this.#source.destroy();
+    this.#pace.wake();
     this.#pending.failAll(reason);
     this.#listener.closed(reason);
   }
 
   readonly #read = (bytes: Buffer): void => {
-    if (this.#source.writable) this.#source.write(bytes);
-    if (this.#readAhead === undefined) return;
-    this.#readAhead += bytes.length;
-    this.#updateFlow();
+    this.#parse(bytes);
+    if (this.#readAhead !== undefined) this.#readAhead += bytes.length;
+    // Only a socket that lends its bytes stops reading when it is paused.
+    const rests =
+      isBorrowed(bytes) &&
+      !this.#reason &&
+      this.#pace.noteRead(bytes.length, bytes.length < READ_BUFFER.length);
+    if (rests || this.#readAhead !== undefined) this.#updateFlow();
   };
 
-  #updateFlow(): void {
-    const ahead = this.#readAhead;
-    if (ahead === undefined || (this.#pending.isAwaited && ahead < MAX_READ_AHEAD_BYTES)) {
-      this.#socket.resume();
-    } else {
-      this.#socket.pause();
+  /** With no bytes, the stream has ended. */
+  #parse(bytes?: Buffer): void {
+    if (this.#reason) return;
+    this.#readAtMs = Date.now();
+    try {
+      if (bytes) this.#parser.push(bytes);
+      else this.#parser.end();
+    } catch (thrown) {
+      const { code, message, cause } = toMillraceError(thrown);
+      this.close(new MillraceError(code, `${this.#url.origin}: ${message}`, { cause }));
     }
   }
 
+  #updateFlow(): void {
+    const ahead = this.#readAhead;
+    const isWanted = ahead === undefined && !this.#pace.isResting;
+    if (isWanted || (this.#pending.isAwaited && (ahead ?? 0) < MAX_READ_AHEAD_BYTES))
+      this.#socket.resume();
+    else this.#socket.pause();
+  }
+
   #finishReading(): void {
-    if (!this.#source.writable) return;
+    if (this.#reason) return;
     // A reset destroys the socket, but what it had read by then is sound.
     this.#socket.off('data', this.#read);
-    for (let bytes; (bytes = this.#socket.read() as Buffer | null);) this.#source.write(bytes);
-    this.#source.end();
+    for (let bytes; (bytes = this.#socket.read() as Buffer | null);) this.#parse(bytes);
+    this.#parse();
+    this.close(this.#closedByPeer());
   }
 
   #closedByPeer(): MillraceError {

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { endRead, READ_BUFFER } from '../../core/borrowed.js';
 import { MillraceError, systemCode, toMillraceError } from '../../core/errors.js';
 import type { RtspUrl } from '../../protocols/rtsp/url.js';
 import type { ClientSettings } from './options.js';
@@ -22,6 +23,20 @@ const ADVICE: Readonly<Record<string, string>> = {
 
 export const dialTcp: Dialler = ({ host, port }) => connect({ host, port, noDelay: true });
 
+/** The same, but its `data` events carry bytes that are only borrowed. */
+function dialBorrowing({ host, port }: RtspUrl): Socket {
+  const callback = (length: number): boolean => {
+    try {
+      socket.emit('data', READ_BUFFER.subarray(0, length));
+    } finally {
+      endRead();
+    }
+    return true;
+  };
+  const socket = connect({ host, port, noDelay: true, onread: { buffer: READ_BUFFER, callback } });
+  return socket;
+}
+
 function connectionFailed(url: RtspUrl, cause: unknown): MillraceError {
   if (cause instanceof MillraceError) return cause;
   const code = systemCode(cause);
@@ -38,7 +53,10 @@ async function establish(
   settings: ClientSettings,
   signal: AbortSignal,
 ): Promise<Duplex> {
-  const socket = await settings.dial({ host: url.host, port: url.port, signal });
+  const isPlain = settings.dial === dialTcp && !url.secure;
+  const socket = isPlain
+    ? dialBorrowing(url)
+    : await settings.dial({ host: url.host, port: url.port, signal });
   socket.on('error', () => undefined);
   try {
     signal.throwIfAborted();

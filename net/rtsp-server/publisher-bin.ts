@@ -1,13 +1,12 @@
-import type { ChannelPacket } from '../../core/chunks.js';
 import type { Clock } from '../../core/clock.js';
-import type { Output } from '../../core/element.js';
+import type { PacketQueue } from '../../elements/rtp/packet-queue.js';
 import { RtpSourceBin, type Reception, type TrackRoute } from '../../elements/rtp-source-bin.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
 
 /** @internal What an `RtspPublisherBin` needs of its session. */
 export interface PublisherLink {
   readonly clock: Clock;
-  readonly packets: Output<ChannelPacket>;
+  readonly packets: PacketQueue;
   readonly routes: readonly (TrackRoute & { readonly format: RtspTrack })[];
   readonly hangUp: () => void;
 }

@@ -1,13 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import type { ChannelPacket } from '../../core/chunks.js';
-import { OutputPad } from '../../core/output-pad.js';
+import { PacketQueue } from '../../elements/rtp/packet-queue.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
 import { MediaChannels } from '../media-channels.js';
 import type { Peer, ServerContext } from './context.js';
 import { RtspPublisherBin } from './publisher-bin.js';
 import type { Route } from './routes.js';
-
-const QUEUE_BYTES = 1024 * 1024;
 
 /** One client's session of publishing. */
 export class PublisherSession {
@@ -19,7 +17,7 @@ export class PublisherSession {
   readonly #server: ServerContext;
   readonly #peer: Peer;
   readonly #free: () => void;
-  readonly #packets = new OutputPad<ChannelPacket>({ queueBytes: QUEUE_BYTES });
+  readonly #packets = new PacketQueue();
   readonly #channels: MediaChannels;
   #source: RtspPublisherBin | undefined;
   #isHeldBack = false;

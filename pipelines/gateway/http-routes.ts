@@ -12,13 +12,13 @@ import {
   type HttpResponse,
 } from '../../net/http-reply.js';
 import { basicLogin } from '../../net/login.js';
+import { DASHBOARD_FOLDER } from '../dashboard-folder.js';
 import { serveHls, serveLiveMp4 } from './media-routes.js';
 import { metricsOf } from './metrics.js';
 import { isStreamName, type GatewayAccess } from './options.js';
 import type { StreamStatus } from './status.js';
 import type { GatewayStream } from './stream.js';
 
-const WEB = new URL('../../cli/web/', import.meta.url);
 const PAGE_FILES = new Map<string, readonly [file: string, type: string]>([
   ['/', ['dashboard.html', 'text/html']],
   ['/dashboard.css', ['dashboard.css', 'text/css']],
@@ -93,7 +93,7 @@ async function inspect(
     });
   const [file, type] = PAGE_FILES.get(path) ?? [];
   if (file) {
-    send(`${type ?? ''}; charset=utf-8`, await readFile(new URL(file, WEB)), {
+    send(`${type ?? ''}; charset=utf-8`, await readFile(new URL(file, DASHBOARD_FOLDER)), {
       'Content-Security-Policy': PAGE_POLICY,
     });
   } else if (path === '/metrics') {
@@ -116,7 +116,10 @@ async function answer(
   response: HttpResponse,
 ): Promise<void> {
   if (answerCors(request, response, context.corsOrigins) || refuseMethod(request, response)) return;
-  if (path === '/healthz') { sendText(response, 200, 'ok'); return; }
+  if (path === '/healthz') {
+    sendText(response, 200, 'ok');
+    return;
+  }
   const target = streamOf(path);
   const state = { isClosed: false };
   response.once('close', () => (state.isClosed = true));
@@ -129,11 +132,15 @@ async function answer(
   if (!isAllowed) {
     sendText(response, 401, 'A login is needed.', {
       'WWW-Authenticate': 'Basic realm="Millrace", charset="UTF-8"',
-    }); return;
+    });
+    return;
   }
   if (!target) return inspect(context, path, request, response);
   const stream = context.streams.get(target.name);
-  if (!stream) { sendText(response, 404, 'There is no such stream.'); return; }
+  if (!stream) {
+    sendText(response, 404, 'There is no such stream.');
+    return;
+  }
   response.once('close', stream.hold());
   const media = { request, response, stream, file: target.file, query: splitTarget(request)[1] };
   return target.file === 'live.mp4' ? serveLiveMp4(media) : serveHls(media);

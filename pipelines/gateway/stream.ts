@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { RtspSourceBin } from '../../bins/rtsp-source/rtsp-source-bin.js';
 import { toMillraceError, type MillraceError, type Warning } from '../../core/errors.js';
 import type { Runnable } from '../../core/supervisor-options.js';
 import { Supervisor } from '../../core/supervisor.js';
@@ -12,6 +13,9 @@ import { Tap } from './tap.js';
 
 const HISTORY_SECONDS = 60;
 const AVERAGED_SECONDS = 4;
+/** While nobody watches a stream, its camera is read less often. */
+const READ_DELAY_MS = { usual: 200, recorded: 100 };
+const UNWATCHED_MS = 5000;
 const MAX_HLS_CLIENTS = 10_000;
 
 /** Where a `GatewayStream` reports to. */
@@ -47,7 +51,7 @@ export class GatewayStream {
   /** Sources follow each other, since they share the folders. */
   #turn: Promise<unknown> = Promise.resolve();
   #holders = 0;
-  #wantedAtMs = 0;
+  #wantedAtMs = -Infinity;
 
   constructor(
     name: string,
@@ -118,6 +122,7 @@ export class GatewayStream {
   /** Keeps it connected, until the function that it returns is called. */
   hold(): () => void {
     this.#holders++;
+    this.#updateReadDelay(0);
     if (this.options.onDemand) this.#connect();
     return () => {
       this.#holders--;
@@ -142,6 +147,8 @@ export class GatewayStream {
     for (const [client, atMs] of this.#hlsClients) {
       if (nowMs - atMs > 3 * segmentDurationMs) this.#hlsClients.delete(client);
     }
+    if (this.#holders === 0 && nowMs - this.#wantedAtMs >= UNWATCHED_MS)
+      this.#updateReadDelay(this.#settings.record ? READ_DELAY_MS.recorded : READ_DELAY_MS.usual);
     if (this.options.onDemand && this.#holders === 0 && nowMs - this.#wantedAtMs >= idleMs)
       this.#hangUp();
   }
@@ -164,6 +171,11 @@ export class GatewayStream {
       viewers: rtspViewers + this.httpViewers + this.#hlsClients.size,
       lastError: this.#lastError,
     };
+  }
+
+  #updateReadDelay(delayMs: number): void {
+    if (this.#source instanceof RtspSourceBin)
+      this.#source.readDelayMs = this.options.readDelayMs ?? delayMs;
   }
 
   #enter(state: StreamStatus['state']): void {

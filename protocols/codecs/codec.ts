@@ -23,6 +23,8 @@ export interface CodecContext {
 export interface Depacketizer {
   /** Packets come in order. One with `discontinuity` follows a loss. */
   add(packet: RtpPacket): void;
+  /** @internal True if it copies what it keeps of a payload that is borrowed. */
+  readonly takesBorrowed?: boolean;
   /** True while it holds a frame that is whole unless more of it follows at once. */
   readonly undecided?: boolean;
   /** Emits what it holds, if that is whole: at the end, or when `undecided` and nothing followed. */

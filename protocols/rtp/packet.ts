@@ -1,3 +1,4 @@
+import { isBorrowed, owned } from '../../core/borrowed.js';
 import type { RtpFields } from '../../core/chunks.js';
 import { MillraceError } from '../../core/errors.js';
 
@@ -93,4 +94,15 @@ export function sequenceDistance(from: number, to: number): number {
 /** How far RTP timestamp `to` is ahead of `from`, across a wrap; negative if it is behind. */
 export function timestampDistance(from: number, to: number): number {
   return (to - from) | 0;
+}
+
+/** A packet that may be kept beyond the read that brought it. */
+export function ownedPacket<T extends RtpFields>(packet: T): T {
+  const { payload, extension } = packet;
+  if (!isBorrowed(payload)) return packet;
+  return {
+    ...packet,
+    payload: owned(payload),
+    extension: extension && { ...extension, data: owned(extension.data) },
+  };
 }

@@ -1,4 +1,5 @@
 import type { RtpPacket } from '../../core/chunks.js';
+import { ownedPacket } from './packet.js';
 import { SequenceTracker } from './sequence-tracker.js';
 
 /** Where a `ReorderQueue` reports to. */
@@ -57,7 +58,12 @@ export class ReorderQueue {
       this.#listener.drop();
       return;
     }
-    const held = { ordinal, packet, arrivedMs: now(), keepsFlag: previous === ordinal - 1 };
+    const held = {
+      ordinal,
+      packet: ownedPacket(packet),
+      arrivedMs: now(),
+      keepsFlag: previous === ordinal - 1,
+    };
     this.#held.splice(before + 1, 0, held);
     if (this.#held.length > this.#capacity) this.skipGap();
   }

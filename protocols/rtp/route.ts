@@ -3,6 +3,7 @@ import type { RtpFormat } from '../../core/format.js';
 import { findCodec } from '../codecs/table.js';
 import { staticFormat } from '../sdp/static-formats.js';
 import { InboundStream, type Announcement, type InboundContext } from './inbound-stream.js';
+import { ownedPacket } from './packet.js';
 
 /** This many packets of an undeclared type, with none of the declared one, show a false SDP. */
 const PACKETS_TO_ADOPT = 16;
@@ -90,7 +91,10 @@ export class Route {
     const { payloadType } = packet;
     const alike = this.#strangers.filter(([other]) => other.payloadType === payloadType);
     alike.push([packet, arrivalMs]);
-    this.#strangers = [...this.#strangers.slice(-4 * PACKETS_TO_ADOPT), [packet, arrivalMs]];
+    this.#strangers = [
+      ...this.#strangers.slice(-4 * PACKETS_TO_ADOPT),
+      [ownedPacket(packet), arrivalMs],
+    ];
     if (alike.length < PACKETS_TO_ADOPT) return true;
 
     const named =

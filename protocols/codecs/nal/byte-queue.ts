@@ -1,3 +1,6 @@
+import { beforeNextRead, READ_BUFFER } from '../../../core/borrowed.js';
+
+const { buffer: BORROWED } = READ_BUFFER;
 /** Roughly what a view costs on the heap. */
 const VIEW_BYTES = 128;
 /** Views may keep this much memory alive, and `PINNED_RATIO` times their own length. */
@@ -16,6 +19,7 @@ export class ByteQueue {
   #start = 0;
   #end = 0;
   #pinnedBytes = 0;
+  #isBorrowing = false;
   #lastBuffer: ArrayBufferLike | undefined;
   /** The first view, if that is gathered bytes, and the buffer that it can grow in. */
   #gathered: { readonly view: Buffer; readonly room: Buffer } | undefined;
@@ -30,6 +34,7 @@ export class ByteQueue {
     this.#end += view.length;
     this.#pinnedBytes += VIEW_BYTES;
     const { buffer } = view;
+    if (buffer === BORROWED && !this.#isBorrowing) this.#borrow();
     if (buffer !== this.#lastBuffer) this.#pinnedBytes += buffer.byteLength;
     this.#lastBuffer = buffer;
     const viewed = this.#end - this.#start - (this.#gathered?.view.length ?? 0);
@@ -59,6 +64,14 @@ export class ByteQueue {
     this.#first = 0;
     this.#gathered = undefined;
     this.#pinnedBytes = 0;
+  }
+
+  #borrow(): void {
+    this.#isBorrowing = true;
+    beforeNextRead(() => {
+      this.#isBorrowing = false;
+      if (this.#end > this.#start) this.#gather();
+    });
   }
 
   #seek(position: number): Buffer | undefined {

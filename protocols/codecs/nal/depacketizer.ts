@@ -22,6 +22,7 @@ interface OpenUnit {
 
 /** Turns RTP packets into access units (RFC 6184, RFC 7798), and passes on none that is damaged. */
 export class NalDepacketizer implements Depacketizer {
+  readonly takesBorrowed = true;
   readonly #syntax: NalSyntax;
   readonly #format: Format;
   readonly #context: CodecContext;

@@ -1,13 +1,13 @@
-// The bench's camera: node camera.js NAME=FILE.h264 ... It sends each picture in one write, as cameras do.
+// The bench's camera: camera.ts NAME=FILE.h264 ... It sends each picture in one write, as cameras do.
 // rtsp://HOST/NAME/live plays in real time within 2 s, /NAME/now at once, and /NAME/FRAMES flat out.
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { readH264Frames } from '../dist/protocols/codecs/h264/read-frames.js';
-import { serializeRtpPacket } from '../dist/protocols/rtp/packet.js';
-import { RtpPacketizer } from '../dist/protocols/rtp/packetizer.js';
-import { RtspParser, serializeRtspMessage, serializeSdp } from '../dist/index.js';
+import { readH264Frames } from '../protocols/codecs/h264/read-frames.js';
+import { serializeRtpPacket } from '../protocols/rtp/packet.js';
+import { RtpPacketizer } from '../protocols/rtp/packetizer.js';
+import { RtspParser, serializeRtspMessage, serializeSdp } from '../index.js';
 
 const FRAME_RATE = 30;
 const BYE = Buffer.from('2401001080c900010000000181cb000100000001', 'hex');

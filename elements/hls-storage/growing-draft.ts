@@ -1,0 +1,61 @@
+import { close, open, rename, unlink, writev } from 'node:fs';
+import { promisify } from 'node:util';
+import { writeAll } from '../write-all.js';
+import type { GrowingFile } from './storage.js';
+
+// Plain descriptors cost a good deal less than a `FileHandle` does.
+const fs = {
+  open: promisify(open),
+  close: promisify(close),
+  rename: promisify(rename),
+  unlink: promisify(unlink),
+  writev: promisify(writev),
+};
+
+interface DraftSetup {
+  readonly draft: string;
+  readonly path: string;
+  /** Throws if the file may not have its name after all. */
+  readonly check: () => void;
+  readonly explain: (thrown: unknown) => Error;
+}
+
+/** Writes pieces as they come, so that none stays in memory, and renames the file at the end. */
+export class GrowingDraft implements GrowingFile {
+  readonly #setup: DraftSetup;
+  readonly #descriptor: Promise<number>;
+  #waiting: Buffer[] = [];
+  #work: Promise<unknown>;
+
+  constructor(setup: DraftSetup) {
+    this.#setup = setup;
+    this.#work = this.#descriptor = fs.open(setup.draft, 'wx');
+    this.#work.catch(() => undefined);
+  }
+
+  append(piece: Buffer): void {
+    // What comes during a write goes out with the next.
+    if (this.#waiting.push(piece) > 1) return;
+    this.#work = this.#work.then(async () => {
+      const descriptor = await this.#descriptor;
+      await writeAll(
+        { writev: (pieces) => fs.writev(descriptor, pieces) },
+        this.#waiting.splice(0),
+      );
+    });
+    this.#work.catch(() => undefined);
+  }
+
+  async complete(): Promise<void> {
+    const { draft, path, check, explain } = this.#setup;
+    try {
+      const descriptor = await this.#descriptor;
+      await this.#work.finally(() => fs.close(descriptor));
+      check();
+      await fs.rename(draft, path);
+    } catch (thrown) {
+      await fs.unlink(draft).catch(() => undefined);
+      throw explain(thrown);
+    }
+  }
+}

@@ -1,0 +1,100 @@
+import type { ChannelPacket } from '../../core/chunks.js';
+import type { Element } from '../../core/element.js';
+import { MillraceError } from '../../core/errors.js';
+import type { RtcpPacket } from '../../protocols/rtcp/packet.js';
+import type { RtpRoute } from '../../protocols/rtp/route.js';
+import { Router } from '../../protocols/rtp/router.js';
+import type { PacketQueue, PacketTaker } from './packet-queue.js';
+import { Reordering, type ReorderWindow } from './reordering.js';
+import type { TrackOutlet } from './track-outlet.js';
+
+interface ReceiverSetup {
+  readonly host: Pick<Element, 'warn' | 'count' | 'fail'>;
+  readonly packets: PacketQueue;
+  readonly tracks: readonly { readonly route: RtpRoute; readonly outlet: TrackOutlet }[];
+  readonly window: ReorderWindow;
+  readonly strict: boolean | undefined;
+  readonly startMs: number | undefined;
+  readonly rtcp: (packet: RtcpPacket, channel: number) => void;
+}
+
+function refuseLoss(count: number): never {
+  throw new MillraceError(
+    'PACKETS_LOST',
+    `${count} packets are missing from the sequence. Strict mode makes this an error.`,
+  );
+}
+
+/** Does for one connection what an `RtpDemuxer` and a `JitterBuffer` for each track would. */
+export class Receiver implements PacketTaker {
+  /** Resolves once all packets have been passed on. */
+  readonly drained: Promise<void>;
+  readonly #setup: ReceiverSetup;
+  readonly #router: Router;
+  readonly #reorderings: readonly Reordering[];
+  #onEnd: (() => void) | undefined;
+
+  constructor(setup: ReceiverSetup) {
+    const { host, packets, tracks, window, strict, startMs, rtcp } = (this.#setup = setup);
+    const isHeldUp = (): boolean => packets.isHeldUp;
+    this.drained = new Promise((resolve) => (this.#onEnd = resolve));
+    this.#router = new Router({
+      strict,
+      startMs,
+      rtcp,
+      warn: host.warn.bind(host),
+      drop: () => host.count('dropped'),
+    });
+    this.#reorderings = tracks.map(({ route, outlet }) => {
+      const onLoss = strict ? refuseLoss : () => undefined;
+      const reordering = new Reordering({
+        ...window,
+        host: outlet,
+        isHeldUp,
+        onLoss,
+        emit: (packet) => outlet.process(packet),
+      });
+      outlet.isHeldUp = isHeldUp;
+      this.#router.open(route, (packet) => reordering.add(packet));
+      return reordering;
+    });
+    // Not at once, so that whoever has started the source can still link it.
+    setImmediate(() => this.#onEnd && packets.attach(this));
+  }
+
+  get endMs(): number {
+    return this.#router.endMs;
+  }
+
+  take(packet: ChannelPacket): Promise<void> | undefined {
+    try {
+      this.#router.add(packet);
+    } catch (thrown) {
+      this.#fail(thrown);
+    }
+    for (const { outlet } of this.#setup.tracks) {
+      const room = outlet.room();
+      if (room) return room;
+    }
+    return undefined;
+  }
+
+  /** Takes no more packets. */
+  end(): void {
+    const onEnd = this.#onEnd;
+    if (!onEnd) return;
+    this.#onEnd = undefined;
+    this.#setup.packets.attach(undefined);
+    try {
+      for (const reordering of this.#reorderings) reordering.flush();
+    } catch (thrown) {
+      this.#fail(thrown);
+    }
+    onEnd();
+  }
+
+  #fail(thrown: unknown): void {
+    this.#setup.host.fail(thrown);
+    this.end();
+  }
+}
