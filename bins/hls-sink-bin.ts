@@ -8,7 +8,10 @@ import { Fmp4Muxer, type Fmp4MuxerOptions } from '../elements/fmp4-muxer.js';
 import { HlsSink, type HlsSinkEvents, type HlsSinkOptions } from '../elements/hls-sink.js';
 
 /** Options of `HlsSinkBin`. */
-export interface HlsSinkBinOptions extends HlsSinkOptions, MergerOptions {}
+export interface HlsSinkBinOptions extends HlsSinkOptions, MergerOptions {
+ /** @internal True if its frames may be released. */
+ readonly recycles?: boolean;
+}
 
 /** Events of `HlsSinkBin`. */
 export interface HlsSinkBinEvents extends BinEvents, HlsSinkEvents {}
@@ -20,7 +23,7 @@ export class HlsSinkBin extends Bin<Frame, never, HlsSinkBinEvents> {
   constructor({ signal, clock, maxWaitMs, keepOpen, ...options }: HlsSinkBinOptions) {
     // Wrong options must throw before there is a sink that makes a folder, or a signal to leave.
     const { segmentDurationMs = 2000 } = options;
-    const muxer = new Fmp4Muxer({ maxWaitMs, keepOpen, ...fragmentLimits(segmentDurationMs) });
+    const muxer = new Fmp4Muxer({ maxWaitMs, keepOpen, releasesFrames: options.recycles, lendsFragments: options.recycles && !options.storage, ...fragmentLimits(segmentDurationMs) });
     const sink = new HlsSink(options);
     super({ signal, clock, accepts: { kinds: ['frame'] } });
     this.#muxer = this.add('muxer', muxer);

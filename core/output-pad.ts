@@ -3,6 +3,7 @@ import { ReadableElement, type ElementEvents } from './element.js';
 import { EntryPoints } from './entry-points.js';
 import { choiceOption, integerOption } from './options.js';
 import { Queue } from './queue.js';
+import { hold } from './recycling.js';
 import type { Done } from './step.js';
 
 export const DEFAULT_QUEUE_BYTES = 4 * 1024 * 1024;
@@ -152,6 +153,9 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
   }
 
   #deliver(chunk: T | undefined): void {
+    // A second listener is a user's, who has found the pad in an event.
+    const { data } = (this.listenerCount('data') > 1 && chunk ? chunk : {}) as { data?: unknown };
+    if (data instanceof Buffer) hold(data);
     // Cleared first, because `push` may ask for more before it returns.
     this.#wanted = false;
     if (this.push(chunk)) this.#wanted = true;

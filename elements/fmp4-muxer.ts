@@ -3,6 +3,7 @@ import { MillraceError } from '../core/errors.js';
 import type { Format, MediaType } from '../core/format.js';
 import { Merger, type Lane, type MergerOptions } from '../core/merger.js';
 import { durationOption } from '../core/options.js';
+import { allocate } from '../core/recycling.js';
 import { findCodec } from '../protocols/codecs/table.js';
 import { Fragmenter } from '../protocols/mp4/fragmenter.js';
 import type { Slot } from '../protocols/mp4/track-table.js';
@@ -18,6 +19,10 @@ export interface Fmp4MuxerOptions extends MergerOptions {
   readonly maxFrameDurationMs?: number | undefined;
   /** Cuts all of a gap after a loss out, as suits a live view. Default: false, which keeps real time. */
   readonly closeGaps?: boolean | undefined;
+  /** @internal Only between our own elements. See core/recycling.ts. */
+  readonly releasesFrames?: boolean | undefined;
+  /** @internal */
+  readonly lendsFragments?: boolean | undefined;
 }
 
 /** True if the codec table knows how to store a codec in MP4. */
@@ -51,6 +56,8 @@ export class Fmp4Muxer extends Merger<Mp4Chunk> {
       fragmentDurationMs: durationOption('fragmentDurationMs', fragmentDurationMs, 0),
       maxFrameDurationMs: Math.min(durationOption('maxFrameDurationMs', maxFrameDurationMs), 36e5),
       closeGaps: options.closeGaps ?? false,
+      releasesFrames: options.releasesFrames ?? false,
+      allocate: (size) => options.lendsFragments && this.listenerCount('data') === 1 ? allocate(size) : Buffer.allocUnsafe(size),
       emit: (chunk) => this.push(chunk),
       drop: (frames) => this.count('dropped', frames),
     });

@@ -2,6 +2,7 @@ import type { Frame } from '../core/chunks.js';
 import type { ElementOptions, Output } from '../core/element.js';
 import type { Track } from '../core/media-source.js';
 import type { OutputOptions } from '../core/output-pad.js';
+import { hold } from '../core/recycling.js';
 import { OutputPads } from '../core/output-pads.js';
 import { requireCodec } from '../protocols/codecs/table.js';
 import { SourceBin, type SourceEvents } from './source-bin.js';
@@ -41,6 +42,7 @@ export abstract class FrameSourceBin<Events = SourceEvents> extends SourceBin<Tr
   /** Hands a frame to a track's outputs. A promise says that one is full: wait before the next. */
   protected send(track: Track, frame: Frame): Promise<void> | undefined {
     const pads = this.#pads.get(track);
+    hold(frame.data, pads?.size ?? 0);
     for (const pad of pads ?? []) pad.send(frame);
     return pads?.room();
   }

@@ -67,7 +67,7 @@ export abstract class RtpSourceBin<Events = RtpSourceEvents> extends SourceBin<
   override frames(track: RtspTrack, options: OutputOptions = {}): Output<Frame> {
     const outlet = this.#outletOf(track);
     requireCodec(track.codec);
-    return this.expose(outlet.frames({ ...options, id: undefined }), options.id);
+    return this.expose(outlet.frames({ ...options, id: undefined }, this.recycles), options.id);
   }
 
   /** @internal Ends the outputs of the tracks so far, and announces these. */

@@ -19,6 +19,8 @@ export abstract class SourceBin<T extends Track = Track, Events = SourceEvents<T
   never,
   Events & SourceEvents<T>
 > {
+  /** @internal Set by an owner that releases the frames that it takes. See core/recycling.ts. */
+  recycles = false;
   #tracks: readonly T[] = [];
   readonly #names = new Map<T, string>();
   readonly #outputs = new Set<object>();

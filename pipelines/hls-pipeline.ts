@@ -18,7 +18,7 @@ export class HlsPipeline extends SourcePipeline<HlsSinkBinEvents> {
     let sink!: HlsSinkBin;
     super(
       { ...options, readDelayMs: options.readDelayMs ?? READ_DELAY_MS },
-      () => (sink = new HlsSinkBin({ ...options, mode, signal: undefined, keepOpen: true })),
+      (recycles) => (sink = new HlsSinkBin({ ...options, recycles, mode, signal: undefined, keepOpen: true })),
     );
     sink.on('segment', (...values) => this.emit('segment', ...values));
   }

@@ -26,3 +26,9 @@ export function openSource({ source, ...options }: SourceOptions): Source {
   const { onConnectionClosed = 'reconnect' } = options;
   return new RtspSourceBin({ ...options, url: source, onConnectionClosed, signal: undefined });
 }
+
+/** True if whoever links to the source may release its frames. A subclass might keep them. */
+export function recycleFrames(source: Source): boolean {
+  if (source.constructor === RtspSourceBin) (source as RtspSourceBin).recycles = true;
+  return source instanceof SourceBin && source.recycles;
+}

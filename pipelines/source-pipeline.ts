@@ -9,7 +9,7 @@ import { Pipeline, type PipelineOptions } from '../core/pipeline.js';
 import type { Source } from '../elements/source-bin.js';
 import { TimeLimit } from '../elements/time-limit.js';
 import { mp4Tracks } from './mp4-tracks.js';
-import { openSource, type SourceOptions } from './open-source.js';
+import { openSource, recycleFrames, type SourceOptions } from './open-source.js';
 
 /** Live media is this much behind the clock at most, so the clock ends a run this much later. */
 const DURATION_SLACK_MS = 1000;
@@ -37,7 +37,7 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
   #hasRunOut = false;
 
   /** @internal */
-  constructor(options: SourcePipelineOptions, createSink: () => TrackSink) {
+  constructor(options: SourcePipelineOptions, createSink: (recycles: boolean) => TrackSink) {
     super({ signal: options.signal, clock: options.clock });
     const { durationMs, timeoutMs = 10_000 } = options;
     this.#durationMs =
@@ -45,7 +45,7 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
     this.#patienceMs = timeoutMs;
     // Each in a group of its own, so that the sink can finish its work after the source has failed.
     this.source = this.add('source', openSource(options), { group: 'source' });
-    this.#sink = this.add('sink', createSink(), { group: 'sink' });
+    this.#sink = this.add('sink', createSink(recycleFrames(this.source)), { group: 'sink' });
     this.source.on('set-up-tracks', (tracks: readonly Track[]) => this.#link(tracks));
     this.on('group-failed', (failure: GroupFailure) => this.#onFailure(failure));
     this.on('child-terminated', (name: string) => {

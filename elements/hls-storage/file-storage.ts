@@ -53,8 +53,8 @@ export class FileStorage implements HlsStorage {
   }
 
   /** @internal */
-  begin(name: string): GrowingFile {
-    return new GrowingDraft({
+  begin(name: string, written?: (piece: Buffer) => void): GrowingFile {
+    return new GrowingDraft({ written,
       path: this.#pathOf(name),
       draft: this.#draftPath(),
       check: () => this.checkRight?.(),

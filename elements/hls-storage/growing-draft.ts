@@ -17,6 +17,7 @@ interface DraftSetup {
   readonly path: string;
   /** Throws if the file may not have its name after all. */
   readonly check: () => void;
+  readonly written: ((piece: Buffer) => void) | undefined;
   readonly explain: (thrown: unknown) => Error;
 }
 
@@ -38,10 +39,9 @@ export class GrowingDraft implements GrowingFile {
     if (this.#waiting.push(piece) > 1) return;
     this.#work = this.#work.then(async () => {
       const descriptor = await this.#descriptor;
-      await writeAll(
-        { writev: (pieces) => fs.writev(descriptor, pieces) },
-        this.#waiting.splice(0),
-      );
+      const written = this.#waiting.splice(0);
+      await writeAll({ writev: (pieces) => fs.writev(descriptor, pieces) }, written);
+      for (const bytes of written) this.#setup.written?.(bytes);
     });
     this.#work.catch(() => undefined);
   }

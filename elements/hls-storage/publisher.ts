@@ -7,6 +7,7 @@ import { MultivariantPlaylist } from '../../protocols/hls/multivariant-playlist.
 import { INDEX, initName, MEDIA_PLAYLIST, segmentName } from '../../protocols/hls/names.js';
 import type { SegmentWindow } from '../../protocols/hls/segment-window.js';
 import { outputError } from '../file-error.js';
+import { release } from '../../core/recycling.js';
 import { FileStorage } from './file-storage.js';
 import type { GrowingFile, HlsStorage } from './storage.js';
 
@@ -79,7 +80,7 @@ export class Publisher {
     const storage = this.#storage;
     // A subclass with a `write` of its own expects to see every file there.
     if (storage instanceof FileStorage && storage.write === FileStorage.prototype.write)
-      return storage.begin(name);
+      return storage.begin(name, release);
     const pieces: Buffer[] = [];
     return {
       append: (piece) => void pieces.push(piece),

@@ -16,6 +16,7 @@ interface AssemblySetup {
   readonly limits: FrameLimitOptions;
   /** Default: what each packet's format names. */
   readonly codec?: string | undefined;
+  readonly allocate?: ((size: number) => Buffer) | undefined;
   readonly isHeldUp: IsHeldUp;
   readonly emit: (frame: Frame) => void;
 }
@@ -48,11 +49,12 @@ export class FrameAssembly {
 
   #switchTo(format: RtpFormat): void {
     this.#depacketizer?.flush();
-    const { host, limits, emit } = this.#setup;
+    const { host, limits, allocate, emit } = this.#setup;
     const codec = requireCodec(this.#setup.codec ?? format.codec);
     this.#format = format;
     this.#depacketizer = codec.createDepacketizer(format, {
       limits: frameLimits(limits, codec.type),
+      allocate,
       emit: (frame) => {
         const unflagged = this.#dropped && !frame.discontinuity;
         this.#dropped = false;

@@ -2,6 +2,7 @@ import type { Frame, RtpPacket } from '../../core/chunks.js';
 import type { ElementStats, Output } from '../../core/element.js';
 import type { OutputOptions } from '../../core/output-pad.js';
 import { OutputPads } from '../../core/output-pads.js';
+import { allocate, hold } from '../../core/recycling.js';
 import { Sink } from '../../core/sink.js';
 import type { FrameParser } from '../../protocols/codecs/codec.js';
 import { frameLimits, type FrameLimitOptions } from '../../protocols/codecs/frame-limits.js';
@@ -45,9 +46,10 @@ export class TrackOutlet extends Sink<RtpPacket> {
     return this.#packetPads.add(options);
   }
 
-  frames(options: OutputOptions): Output<Frame> {
+  frames(options: OutputOptions, recycles: boolean): Output<Frame> {
     this.#assembly ??= new FrameAssembly({
       ...{ host: this, limits: this.#limits },
+      allocate: recycles ? allocate : undefined,
       isHeldUp: () => this.isHeldUp(),
       emit: (frame) => this.#parse(frame),
     });
@@ -122,6 +124,7 @@ export class TrackOutlet extends Sink<RtpPacket> {
   readonly #sendFrame = (frame: Frame): boolean => {
     this.#counts.chunksOut++;
     this.#counts.bytesOut += frame.data.length;
+    hold(frame.data, this.#framePads.size - 1);
     for (const pad of this.#framePads) pad.send(frame, frame.keyframe);
     return (this.#hasSent = true);
   };

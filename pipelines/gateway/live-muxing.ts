@@ -3,6 +3,7 @@ import type { Mp4Chunk } from '../../core/chunks.js';
 import { Fmp4Muxer } from '../../elements/fmp4-muxer.js';
 import type { Source } from '../../elements/source-bin.js';
 import { Tee } from '../../elements/tee.js';
+import { recycleFrames } from '../open-source.js';
 import { SourcePipeline } from '../source-pipeline.js';
 import type { GatewaySettings } from './options.js';
 
@@ -17,6 +18,7 @@ export class LiveMuxing extends SourcePipeline {
     const tee = new Tee<Mp4Chunk>({ cache: 'keyframe' }).resume();
     const muxer = new Fmp4Muxer({
       ...{ fragmentDurationMs: 0, maxWaitMs: MAX_WAIT_MS, keepOpen: true, closeGaps: true },
+      releasesFrames: recycleFrames(source),
       maxFrameDurationMs: 1000 * Math.ceil(segmentDurationMs / 1000),
     });
     super({ source, clock }, () => new MuxingBin(muxer, tee));

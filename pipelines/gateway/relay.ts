@@ -2,6 +2,8 @@ import type { Frame } from '../../core/chunks.js';
 import type { Format } from '../../core/format.js';
 import type { Track } from '../../core/media-source.js';
 import type { Source } from '../../elements/source-bin.js';
+import { release } from '../../core/recycling.js';
+import { recycleFrames } from '../open-source.js';
 import { FrameStore } from './frame-store.js';
 
 /** What hangs on a `Relay`. */
@@ -22,9 +24,11 @@ export class Relay {
   readonly formats = new Map<Track, Format>();
   bytes = 0;
   frames = 0;
+  #recycles = false;
 
   /** Resolves when the source has closed, and all its frames have been handed on. */
   async carry(source: Source): Promise<void> {
+    this.#recycles = recycleFrames(source);
     const outputs = new Set<Promise<unknown>>();
     const link = (all: readonly Track[]): void => {
       const tracks = this.#reset(all.filter(({ format }) => format));
@@ -60,5 +64,6 @@ export class Relay {
     this.formats.set(track, frame.format);
     this.store.add(track, frame, isEntryPoint);
     for (const listener of this.listeners) listener.frame(track, frame);
+    if (this.#recycles) release(frame.data);
   }
 }

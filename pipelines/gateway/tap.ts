@@ -40,6 +40,7 @@ export class Tap extends FrameSourceBin {
 
   constructor(relay: Relay, options: TapOptions) {
     super({ clock: options.clock });
+    this.recycles = true;
     this.#relay = relay;
     this.#options = options;
     this.#isFlowing = options.isEager ?? false;

@@ -17,6 +17,8 @@ export interface CodecContext {
   readonly warn: Warn;
   /** Counts one frame that was thrown away. */
   readonly drop: () => void;
+  /** @internal Makes the Buffer of a frame. Default: a new one. */
+  readonly allocate?: ((size: number) => Buffer) | undefined;
 }
 
 /** Puts the RTP packets of one format together into frames. It throws for no packet. */

@@ -62,14 +62,14 @@ function writeTraf(bytes: Buffer, start: number, run: Run, dataOffset: number): 
 }
 
 /** A `moof` and its `mdat`: measured, then written into one Buffer. */
-export function fragment(sequenceNumber: number, runs: readonly Run[]): Buffer {
+export function fragment(sequenceNumber: number, runs: readonly Run[], allocate: (size: number) => Buffer): Buffer {
   let moofBytes = HEADER_BYTES + MFHD_BYTES;
   let mdatBytes = HEADER_BYTES;
   for (const run of runs) {
     moofBytes += trafBytes(run);
     for (const { data } of run.samples) mdatBytes += data.length;
   }
-  const bytes = Buffer.allocUnsafe(moofBytes + mdatBytes);
+  const bytes = allocate(moofBytes + mdatBytes);
   let at = writeHeader(bytes, 0, moofBytes, 'moof');
   at = writeHeader(bytes, at, MFHD_BYTES, 'mfhd');
   at = bytes.writeUInt32BE(0, at);

@@ -1,5 +1,6 @@
 import { decodeTimeMs, type Frame, type Mp4Chunk, type Mp4ChunkInfo } from '../../core/chunks.js';
 import type { Format, Mp4Format } from '../../core/format.js';
+import { release } from '../../core/recycling.js';
 import { fragment } from './fragment.js';
 import { SOUND_SLACK_MS, type TrackBuffer } from './track-buffer.js';
 import { TrackTable, type Slot } from './track-table.js';
@@ -16,6 +17,8 @@ export interface FragmenterOptions {
   readonly fragmentDurationMs: number;
   readonly maxFrameDurationMs: number;
   readonly closeGaps: boolean;
+  readonly releasesFrames: boolean;
+  readonly allocate: (size: number) => Buffer;
   readonly emit: (chunk: Mp4Chunk) => void;
   readonly drop: (frames: number) => void;
 }
@@ -235,13 +238,10 @@ export class Fragmenter {
       const info = { format, durationMs: 0, keyframe: false, wallclock, discontinuity: false };
       this.#emit(Buffer.from(format.init), { kind: 'init', beforeKeyframe: keyframe, ...info });
     }
-    this.#emit(
-      fragment(
-        ++this.#sequenceNumber,
-        runs.filter(({ samples }) => samples.length > 0),
-      ),
-      { kind: 'fragment', format, durationMs, keyframe, beforeKeyframe, wallclock, discontinuity },
-    );
+    const filled = runs.filter(({ samples }) => samples.length > 0);
+    const bytes = fragment(++this.#sequenceNumber, filled, this.#options.allocate);
+    for (const { samples } of this.#options.releasesFrames ? filled : []) for (const { data } of samples) release(data);
+    this.#emit(bytes, { kind: 'fragment', format, durationMs, keyframe, beforeKeyframe, wallclock, discontinuity });
   }
 
   #emit(bytes: Buffer, info: Mp4ChunkInfo): void {

@@ -14,6 +14,7 @@ const FIRST_SLICE_BIT = 0x80;
 
 /** What an `AccessUnitAssembler` reports. */
 export interface AssemblerListener {
+  readonly allocate?: ((size: number) => Buffer) | undefined;
   /** The first slice of a picture has begun; the picture before it has been passed on. */
   pictureBegan(): void;
   /** A slice that is not the first of its picture has come. */
@@ -101,7 +102,7 @@ export class AccessUnitAssembler implements UnitReceiver {
     this.#units = units.splice(this.#pictureUnits);
     let size = 0;
     for (const { start, end } of units) size += PREFIX_BYTES + end - start;
-    const data = Buffer.allocUnsafe(size);
+    const data = this.#listener.allocate?.(size) ?? Buffer.allocUnsafe(size);
     let at = 0;
     for (const { start, end } of units) {
       at = data.writeUInt32BE(end - start, at);

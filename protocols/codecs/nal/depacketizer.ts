@@ -53,6 +53,7 @@ export class NalDepacketizer implements Depacketizer {
     this.#context = context;
     this.#layoutOf = syntax.payloadLayouts(rtp);
     this.#assembler = new AccessUnitAssembler(syntax, context.limits, {
+      allocate: context.allocate,
       pictureBegan: () => {
         this.#marker.pictureBegan();
         this.#picture.pts = this.#now.pts;
