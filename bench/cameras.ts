@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { playlistIn } from '../test/support/hls-output.js';
 import { pictureHashes } from '../test/support/media.js';
-import { cpuOf, cpuOfEnded, launch, megabytesOf, round, tmpfsFolder } from './machine.js';
+import { cpuOf, cpuOfEnded, launch, megabytesOf, round, outputFolder } from './machine.js';
 import { PEERS, type Peer } from './peers.js';
 import type { Stream } from './streams.js';
 
@@ -22,8 +22,14 @@ function segmentsIn(folder: string) {
     .sort((a, b) => a.number - b.number);
 }
 
-export async function liveCameras(peer: Peer, stream: Stream, count: number, flags?: string[]) {
-  using out = tmpfsFolder();
+export async function liveCameras(
+  peer: Peer,
+  stream: Stream,
+  count: number,
+  flags?: string[],
+  parent?: string,
+) {
+  using out = outputFolder(parent);
   const folders = Array.from({ length: count }, (_, index) => join(out.path, `camera-${index}`));
   for (const folder of folders) mkdirSync(folder);
   const segmentBytes = 2 * stream.bytesPerSecond;
@@ -83,7 +89,7 @@ export async function liveCameras(peer: Peer, stream: Stream, count: number, fla
 }
 
 export async function oneGigabyte(peer: Peer, stream: Stream) {
-  using out = tmpfsFolder();
+  using out = outputFolder();
   const frames = 300 * Math.round(1e9 / stream.bytesPerSecond / 10);
   const task = {
     url: `${stream.url}/${frames}`,

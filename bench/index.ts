@@ -1,6 +1,6 @@
 // `npm run bench [-- CASE...] [--only=PEER] [--chart]`. docs/performance.md has the method. Linux only.
 import { writeFileSync } from 'node:fs';
-import { availableParallelism, cpus } from 'node:os';
+import { availableParallelism, cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { installPrograms, missingMessage } from '../scripts/programs.js';
@@ -37,7 +37,12 @@ const peers = (names: string[], run: (peer: Peer) => Promise<Row>) =>
 
 const CASES: Record<string, () => Promise<Rows>> = {
   live: () => peers(Object.keys(PEERS), (peer) => liveCameras(peer, full, 100)),
-  gigabyte: () => peers(Object.keys(PEERS), (peer) => oneGigabyte(peer, full)),
+  // GStreamer's RTSP source gives packets out in real time, so it cannot take part.
+  gigabyte: () =>
+    peers(
+      Object.keys(PEERS).filter((it) => it !== 'GStreamer'),
+      (peer) => oneGigabyte(peer, full),
+    ),
   scale: () =>
     inTurn({
       '10 cameras': () => liveCameras('Millrace', full, 10),
@@ -47,6 +52,7 @@ const CASES: Record<string, () => Promise<Rows>> = {
   modes: () =>
     inTurn({
       'low-latency HLS': () => liveCameras('Millrace', full, 100, []),
+      'on disk': () => liveCameras('Millrace', full, 100, undefined, tmpdir()),
       UDP: () => liveCameras('Millrace', full, 100, ['--no-low-latency', '--transport', 'udp']),
     }),
   viewers: () =>

@@ -34,8 +34,9 @@ export function megabytesOf(pids: readonly number[]): number {
   return pids.reduce((sum, pid) => sum + kibibytes(pid), 0) * 1024e-6;
 }
 
-export function tmpfsFolder() {
-  const path = mkdtempSync('/dev/shm/millrace-bench-');
+/** On tmpfs, unless another parent is given. */
+export function outputFolder(parent = '/dev/shm') {
+  const path = mkdtempSync(join(parent, 'millrace-bench-'));
   return {
     path,
     [Symbol.dispose]: () => rmSync(path, { recursive: true, force: true, maxRetries: 5 }),

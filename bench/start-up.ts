@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { ROOT } from '../test/support/cli.js';
 import { run } from '../test/support/programs.js';
-import { median, round, tmpfsFolder, COMMAND } from './machine.js';
+import { median, round, outputFolder, COMMAND } from './machine.js';
 import type { Stream } from './streams.js';
 
 async function medianOf(times: number, measure: () => Promise<number>) {
@@ -35,7 +35,7 @@ export async function startUp({ url }: Stream) {
 
 /** The wall time of `convert --scale`, and of one ffmpeg with the same encoder settings. */
 export async function scaling({ path }: Stream) {
-  using folder = tmpfsFolder();
+  using folder = outputFolder();
   const [input, output] = ['in.mp4', 'out.mp4'].map((name) => join(folder.path, name));
   const words = (text: string) => text.split(' ');
   await run('ffmpeg', [

@@ -4,9 +4,9 @@
 
 /** Node pools anything smaller itself. */
 const MIN_BYTES = 4096;
-const MAX_BYTES = 4 * 1024 * 1024;
+const MAX_BYTES = 4 * 1064 * 1024;
 const MAX_FREE_BYTES = 24 * 1024 * 1024;
-const SIZES_PER_OCTAVE = 3;
+const SIZES_PER_OCTAVE = 4;
 
 interface Block {
   readonly memory: Buffer;
@@ -25,6 +25,8 @@ export function allocate(size: number): Buffer {
   const index = Math.ceil(SIZES_PER_OCTAVE * Math.log2(size / MIN_BYTES));
   const shelf = (shelves[index] ??= []);
   let block = shelf.pop();
+  // Frames change their size with the scene, so a block may be up to twice too large.
+  for (let up = 1; !block && up <= SIZES_PER_OCTAVE; up++) block = shelves[index + up]?.pop();
   if (block) freeBytes -= block.memory.length;
   else {
     const memory = Buffer.allocUnsafeSlow(Math.ceil(MIN_BYTES * 2 ** (index / SIZES_PER_OCTAVE)));
@@ -43,7 +45,12 @@ export function hold(view: Buffer, holders = 1): void {
 /** One holder will not look at it again. */
 export function release(view: Buffer): void {
   const block = view.length < MIN_BYTES ? undefined : blocks.get(view.buffer);
-  if (!block || --block.holders !== 0 || freeBytes >= MAX_FREE_BYTES) return;
+  if (!block || --block.holders !== 0) return;
+  if (freeBytes >= MAX_FREE_BYTES) {
+    // Whatever has piled up is of sizes that are no longer asked for.
+    for (const shelf of Object.values(shelves)) shelf.length = 0;
+    freeBytes = 0;
+  }
   freeBytes += block.memory.length;
   block.shelf.push(block);
 }

@@ -35,6 +35,8 @@ export interface UdpSourceOptions extends ElementOptions {
 
 /** Gives the datagrams that arrive at one UDP port. It binds the port at once. */
 export class UdpSource extends ReadableElement<ChannelPacket, ElementEvents> {
+  /** @internal Takes packets in place of `data` listeners while it flows, which costs less. */
+  shortcut: ((packet: ChannelPacket) => void) | undefined;
   readonly #socket: Socket;
   readonly #channel: number;
   readonly #remoteAddress: string | undefined;
@@ -157,7 +159,8 @@ export class UdpSource extends ReadableElement<ChannelPacket, ElementEvents> {
 
   #enqueue(packet: ChannelPacket): void {
     if (this.#wanted && this.#queue.length === 0) {
-      this.#deliver(packet);
+      if (this.shortcut && this.readableFlowing && this.readableLength === 0) this.shortcut(packet);
+      else this.#deliver(packet);
     } else if (this.#queue.bytes < this.#queueBytes) {
       this.#queue.push(packet);
     } else {

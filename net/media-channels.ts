@@ -77,7 +77,9 @@ export class MediaChannels {
     const statistics = new ReceptionStatistics(track.clockRate);
     this.#entries.push({ ...carriage, track, statistics, packets: 0, hasSaidBye: false });
     for (const socket of carriage.udp?.sockets ?? []) {
-      socket.on('data', this.receive);
+      // The shortcut would pass by a server's own listener, which keeps the session alive.
+      if (socket.on('data', this.receive).listenerCount('data') === 1)
+        socket.shortcut = this.receive;
       socket.on('warning', ({ code, message }) => this.#listener.warn(code, message));
     }
   }

@@ -4,7 +4,7 @@ import { isPath } from './open-source.js';
 import { SourcePipeline, type SourcePipelineOptions } from './source-pipeline.js';
 
 /** Beside a player's three segments, this much delay is not noticed. */
-const READ_DELAY_MS = 200;
+const READ_DELAY_MS = 250;
 
 /** Options of `HlsPipeline`. */
 export interface HlsPipelineOptions extends SourcePipelineOptions, Omit<HlsSinkOptions, 'signal'> {}
@@ -18,7 +18,8 @@ export class HlsPipeline extends SourcePipeline<HlsSinkBinEvents> {
     let sink!: HlsSinkBin;
     super(
       { ...options, readDelayMs: options.readDelayMs ?? READ_DELAY_MS },
-      (recycles) => (sink = new HlsSinkBin({ ...options, recycles, mode, signal: undefined, keepOpen: true })),
+      (recycles) =>
+        (sink = new HlsSinkBin({ ...options, recycles, mode, signal: undefined, keepOpen: true })),
     );
     sink.on('segment', (...values) => this.emit('segment', ...values));
   }

@@ -75,7 +75,10 @@ async function compile() {
   const program = ts.createProgram(config.fileNames, config.options);
   const files = new Map();
   const diagnostics = [...config.errors, ...ts.getPreEmitDiagnostics(program)];
-  program.emit(undefined, (path, text) => files.set(resolve(path), Buffer.from(text)));
+  const keep = (path, text) => files.set(resolve(path), Buffer.from(text));
+  const dropComments = () => (file) =>
+    ts.setEmitFlags(file, ts.EmitFlags.NoComments | ts.EmitFlags.NoNestedComments);
+  program.emit(undefined, keep, undefined, false, { after: [dropComments] });
   return { files, errors: ts.formatDiagnostics(diagnostics, ts.createCompilerHost({})) };
 }
 

@@ -5,6 +5,39 @@ import { rollup } from 'rollup';
 
 const ENTRIES = ['index', 'testing/index', 'jobs/index', 'cli/main'];
 
+/** Only functions are imported from these, so each can be loaded at its first call. */
+const LOADED_LATE = ['sdp-transform', 'node:child_process', 'node:crypto', 'node:dgram'];
+const REQUIRE =
+  "const load$ = process.getBuiltinModule('node:module').createRequire(import.meta.url);\n";
+
+function withoutImport(line, names, id) {
+  const pairs = names.split(',').map((name) => name.trim().split(' as '));
+  if (LOADED_LATE.includes(id)) {
+    return pairs
+      .map(
+        ([name, local = name]) =>
+          `const ${local} = (...values) => load$('${id}').${name}(...values);`,
+      )
+      .join('\n');
+  }
+  // To import a built-in module is to run all of its getters, which load yet more modules.
+  return id.startsWith('node:')
+    ? `const { ${pairs.map((pair) => pair.join(': ')).join(', ')} } = load$('${id}');`
+    : line;
+}
+
+function quickToLoad(code) {
+  return (
+    (REQUIRE + code)
+      .replace(/^import \{(.*)\} from '(.*)';$/gm, withoutImport)
+      // One character beyond ASCII makes V8 keep and scan the whole text at two bytes each.
+      .replace(
+        /[^\0-\x7f]/g,
+        (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+      )
+  );
+}
+
 /** Replaces the modules in a map from path to bytes. Declarations and samples stay as they are. */
 export async function bundle(files, folder) {
   const build = await rollup({
@@ -37,5 +70,9 @@ export async function bundle(files, folder) {
   for (const path of files.keys()) {
     if (path.endsWith('.js') && !relative(folder, path).startsWith('samples')) files.delete(path);
   }
-  for (const { fileName, code } of output) files.set(join(folder, fileName), Buffer.from(code));
+  for (const { fileName, code } of output)
+    files.set(
+      join(folder, fileName),
+      Buffer.from(fileName === 'lib/millrace.js' ? quickToLoad(code) : code),
+    );
 }

@@ -4,6 +4,7 @@ import { join, resolve } from 'node:path';
 import { systemCode } from '../../core/errors.js';
 import { invalidOption } from '../../core/options.js';
 import { outputError } from '../file-error.js';
+import { callsFor, THREADED } from './file-calls.js';
 import { GrowingDraft } from './growing-draft.js';
 import type { GrowingFile, HlsStorage } from './storage.js';
 
@@ -20,6 +21,7 @@ export class FileStorage implements HlsStorage {
   readonly #directory: string;
   readonly #draftPrefix = `.millrace-${randomBytes(4).toString('hex')}`;
   #drafts = 0;
+  #calls = THREADED;
 
   constructor(directory: string) {
     if (typeof directory !== 'string' || !directory)
@@ -32,6 +34,7 @@ export class FileStorage implements HlsStorage {
       await mkdir(this.#directory, { recursive: true });
       // Permission bits do not tell of a read-only mount, so try it.
       await (await open(this.#draftPath(), 'wx')).close();
+      this.#calls = await callsFor(this.#directory);
       const names = await readdir(this.#directory);
       for (const name of names.filter((it) => DRAFT.test(it))) {
         await unlink(join(this.#directory, name)).catch(ignoreMissing);
@@ -54,7 +57,9 @@ export class FileStorage implements HlsStorage {
 
   /** @internal */
   begin(name: string, written?: (piece: Buffer) => void): GrowingFile {
-    return new GrowingDraft({ written,
+    return new GrowingDraft({
+      written,
+      calls: this.#calls,
       path: this.#pathOf(name),
       draft: this.#draftPath(),
       check: () => this.checkRight?.(),
@@ -64,7 +69,7 @@ export class FileStorage implements HlsStorage {
 
   async delete(name: string): Promise<void> {
     this.checkRight?.();
-    await unlink(this.#pathOf(name)).catch(ignoreMissing);
+    await this.#calls.unlink(this.#pathOf(name)).catch(ignoreMissing);
   }
 
   /** @internal Throws if the folder has become another writer's. Its `open` deletes our drafts. */

@@ -1,18 +1,9 @@
-import { close, open, rename, unlink, writev } from 'node:fs';
-import { promisify } from 'node:util';
 import { writeAll } from '../write-all.js';
+import type { FileCalls } from './file-calls.js';
 import type { GrowingFile } from './storage.js';
 
-// Plain descriptors cost a good deal less than a `FileHandle` does.
-const fs = {
-  open: promisify(open),
-  close: promisify(close),
-  rename: promisify(rename),
-  unlink: promisify(unlink),
-  writev: promisify(writev),
-};
-
 interface DraftSetup {
+  readonly calls: FileCalls;
   readonly draft: string;
   readonly path: string;
   /** Throws if the file may not have its name after all. */
@@ -30,7 +21,7 @@ export class GrowingDraft implements GrowingFile {
 
   constructor(setup: DraftSetup) {
     this.#setup = setup;
-    this.#work = this.#descriptor = fs.open(setup.draft, 'wx');
+    this.#work = this.#descriptor = setup.calls.open(setup.draft, 'wx');
     this.#work.catch(() => undefined);
   }
 
@@ -40,21 +31,21 @@ export class GrowingDraft implements GrowingFile {
     this.#work = this.#work.then(async () => {
       const descriptor = await this.#descriptor;
       const written = this.#waiting.splice(0);
-      await writeAll({ writev: (pieces) => fs.writev(descriptor, pieces) }, written);
+      await writeAll({ writev: (pieces) => this.#setup.calls.writev(descriptor, pieces) }, written);
       for (const bytes of written) this.#setup.written?.(bytes);
     });
     this.#work.catch(() => undefined);
   }
 
   async complete(): Promise<void> {
-    const { draft, path, check, explain } = this.#setup;
+    const { calls, draft, path, check, explain } = this.#setup;
     try {
       const descriptor = await this.#descriptor;
-      await this.#work.finally(() => fs.close(descriptor));
+      await this.#work.finally(() => calls.close(descriptor));
       check();
-      await fs.rename(draft, path);
+      await calls.rename(draft, path);
     } catch (thrown) {
-      await fs.unlink(draft).catch(() => undefined);
+      await calls.unlink(draft).catch(() => undefined);
       throw explain(thrown);
     }
   }

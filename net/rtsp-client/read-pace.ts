@@ -1,5 +1,5 @@
-/** What may gather in a socket: half of what the kernel takes before the camera has to wait. */
-const GATHERED_BYTES = 64 * 1024;
+/** What may gather in a socket: less than a receive buffer starts with, and those grow with use. */
+const GATHERED_BYTES = 112 * 1024;
 const TICK_MS = 25;
 /** Tracks are lined up by when their first packets arrive, so those are read at once. */
 const OPENING_MS = 2000;

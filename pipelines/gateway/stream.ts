@@ -14,7 +14,7 @@ import { Tap } from './tap.js';
 const HISTORY_SECONDS = 60;
 const AVERAGED_SECONDS = 4;
 /** While nobody watches a stream, its camera is read less often. */
-const READ_DELAY_MS = { usual: 200, recorded: 100 };
+const READ_DELAY_MS = { usual: 250, recorded: 100 };
 const UNWATCHED_MS = 5000;
 const MAX_HLS_CLIENTS = 10_000;
 

@@ -68,6 +68,8 @@ export class LivePlaylist {
   #unjudged: Mp4Chunk[] = [];
   #inPart: Mp4Chunk[] = [];
   #partNumber = 0;
+  /** The newest segment that a player may have been told of. */
+  #shownSequence = -1;
   #text: Buffer | undefined;
 
   constructor(plan: LivePlan, warn: Warn, onChange: () => void) {
@@ -96,6 +98,7 @@ export class LivePlaylist {
   }
 
   get text(): Buffer {
+    this.#shownSequence = this.window.nextSequence;
     return (this.#text ??= Buffer.from(this.#serialize()));
   }
 
@@ -201,7 +204,13 @@ export class LivePlaylist {
     this.#segmenter.reset();
     this.#files.set(segment.name, fragments);
     this.#parts.set(segment.name, parts);
-    for (const name of this.window.add(segment)) {
+    const listed = [...this.window.segments];
+    const { mediaSequence } = this.window;
+    const expired = this.window.add(segment);
+    // A segment that has left stays only for players who have seen it listed.
+    const left = listed.slice(0, this.window.mediaSequence - mediaSequence);
+    const unseen = left.filter((_, index) => mediaSequence + index > this.#shownSequence);
+    for (const name of [...expired, ...unseen.map((it) => it.name)]) {
       for (const file of [{ name }, ...(this.#parts.get(name) ?? [])])
         this.#files.delete(file.name);
       this.#parts.delete(name);

@@ -1,5 +1,6 @@
 import { isRtcp, RTP_HEADER_BYTES, timestampDistance } from '../rtp/packet.js';
 import type { ReceptionReport, SenderReport } from './packet.js';
+import { uint16, uint32 } from '../bytes.js';
 
 const SEQUENCE_RANGE = 0x10000;
 const MAX_DROPOUT = 3000;
@@ -30,10 +31,10 @@ export class ReceptionStatistics {
 
   /** Takes the bytes of an RTP packet, and ignores any others. All times are on one clock. */
   addPacket(data: Buffer, arrivalMs: number): void {
-    if (data.length < RTP_HEADER_BYTES || data.readUInt8(0) >> 6 !== 2 || isRtcp(data)) return;
-    const sequenceNumber = data.readUInt16BE(2);
-    const timestamp = data.readUInt32BE(4);
-    const ssrc = data.readUInt32BE(8);
+    if (data.length < RTP_HEADER_BYTES || (data[0] ?? 0) >> 6 !== 2 || isRtcp(data)) return;
+    const sequenceNumber = uint16(data, 2);
+    const timestamp = uint32(data, 4);
+    const ssrc = uint32(data, 8);
     const ahead = (sequenceNumber - this.#highest) & 0xffff;
     const isJump = ahead >= MAX_DROPOUT && ahead <= SEQUENCE_RANGE - MAX_MISORDER;
 

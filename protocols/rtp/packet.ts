@@ -1,6 +1,7 @@
 import { isBorrowed, owned } from '../../core/borrowed.js';
 import type { RtpFields } from '../../core/chunks.js';
 import { MillraceError } from '../../core/errors.js';
+import { uint16, uint32, viewOf } from '../bytes.js';
 
 export const RTP_HEADER_BYTES = 12;
 const VERSION = 2;
@@ -13,8 +14,8 @@ function malformed(reason: string): MillraceError {
 /** Reads an RTP packet (RFC 3550, 5.1). The payload shares the given bytes. */
 export function parseRtpPacket(data: Buffer): RtpFields {
   if (data.length < RTP_HEADER_BYTES) throw malformed(`it has only ${data.length} bytes`);
-  const first = data.readUInt8(0);
-  const second = data.readUInt8(1);
+  const first = data[0] ?? 0;
+  const second = data[1] ?? 0;
   if (first >> 6 !== VERSION) throw malformed(`its version is ${first >> 6}`);
 
   let offset = RTP_HEADER_BYTES + 4 * (first & 0x0f);
@@ -36,14 +37,14 @@ export function parseRtpPacket(data: Buffer): RtpFields {
   const padding = declaredPadding <= data.length - offset ? declaredPadding : 0;
   return {
     payloadType: second & 0x7f,
-    sequenceNumber: data.readUInt16BE(2),
-    timestamp: data.readUInt32BE(4),
-    ssrc: data.readUInt32BE(8),
+    sequenceNumber: uint16(data, 2),
+    timestamp: uint32(data, 4),
+    ssrc: uint32(data, 8),
     marker: second >= 0x80,
     csrcs,
     extension,
     padding,
-    payload: data.subarray(offset, data.length - padding),
+    payload: viewOf(data, offset, data.length - padding),
   };
 }
 

@@ -1,6 +1,7 @@
 import type { RtpFields } from '../../core/chunks.js';
 import type { Warn } from '../../core/errors.js';
 import { sequenceDistance } from './packet.js';
+import { int32 } from '../bytes.js';
 
 /** How many packets back a late or repeated one is recognised. A power of two. */
 export const SEQUENCE_HISTORY = 1024;
@@ -16,7 +17,7 @@ export type Arrival = 'in-order' | 'after-gap' | 'late' | 'repeat';
 /** Tells one packet from another with the same number. Never `NOT_SEEN`. */
 function fingerprint({ timestamp, payload }: RtpFields): number {
   const { length } = payload;
-  const tail = length >= 4 ? payload.readInt32BE(length - 4) : 0;
+  const tail = length >= 4 ? int32(payload, length - 4) : 0;
   return (Math.imul(timestamp, 31) ^ (length << 16) ^ Math.imul(tail, 7)) | 1;
 }
 

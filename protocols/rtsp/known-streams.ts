@@ -1,5 +1,6 @@
 import { RTP_HEADER_BYTES } from '../rtp/packet.js';
 import { FRAME_HEADER_BYTES, FRAME_MARK } from './message.js';
+import { int32, uint16 } from '../bytes.js';
 
 /** The header of a `$` frame with that of the RTP packet in it. */
 export const PACKET_HEADER_BYTES = FRAME_HEADER_BYTES + RTP_HEADER_BYTES;
@@ -18,15 +19,6 @@ interface Stream {
   timestamp: number;
   /** The longest packet with this timestamp. */
   longest: number;
-}
-
-function uint16(bytes: Buffer, at: number): number {
-  return ((bytes[at] ?? 0) << 8) | (bytes[at + 1] ?? 0);
-}
-
-// Signed, because these values are only compared, and so stay small integers to the engine.
-function int32(bytes: Buffer, at: number): number {
-  return (uint16(bytes, at) << 16) | uint16(bytes, at + 2);
 }
 
 function isRtcpType(byte: number): boolean {

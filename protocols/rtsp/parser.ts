@@ -6,6 +6,7 @@ import { limitExceeded, resolveLimits, type Limits, type RtspLimits } from './li
 import { MessageHead } from './message-head.js';
 import { FRAME_HEADER_BYTES, FRAME_MARK, type RtspMessage } from './message.js';
 import { describeForeignBytes, isTextByte, mayStartMessage, parseStartLine } from './start-line.js';
+import { viewOf } from '../bytes.js';
 
 export type { RtspLimits } from './limits.js';
 
@@ -123,7 +124,7 @@ export class RtspParser {
       return this.#lose(bytes, at, `a frame on channel ${channel} that is cut short`);
     }
     if (isCut === 'maybe' || end > bytes.length) return this.#wait(end - at + PACKET_HEADER_BYTES);
-    this.#deliver({ type: 'data', channel, data: bytes.subarray(at + FRAME_HEADER_BYTES, end) });
+    this.#deliver({ type: 'data', channel, data: viewOf(bytes, at + FRAME_HEADER_BYTES, end) });
     return end;
   }
 

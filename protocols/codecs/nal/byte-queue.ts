@@ -1,4 +1,5 @@
 import { beforeNextRead, READ_BUFFER } from '../../../core/borrowed.js';
+import { copyInto } from '../../bytes.js';
 
 const { buffer: BORROWED } = READ_BUFFER;
 /** Roughly what a view costs on the heap. */
@@ -48,7 +49,8 @@ export class ByteQueue {
       if (!view) return;
       const from = at - this.#start;
       const to = Math.min(view.length, end - this.#start);
-      target.set(
+      copyInto(
+        target,
         to - from === view.length ? view : view.subarray(from, to),
         targetStart + at - start,
       );

@@ -8,6 +8,7 @@ import { startCodeLength } from './framing.js';
 import { MarkerTrust } from './marker-trust.js';
 import type { AggregateLayout, LayoutOf, NalSyntax } from './syntax.js';
 import { UnitSplitter } from './unit-splitter.js';
+import { viewOf } from '../../bytes.js';
 
 const START_BIT = 0x80;
 const END_BIT = 0x40;
@@ -156,7 +157,7 @@ export class NalDepacketizer implements Depacketizer {
       this.#abandon();
       this.#noteDropped();
     }
-    if (this.#open) this.#splitter.write(payload.subarray(start));
+    if (this.#open) this.#splitter.write(viewOf(payload, start, payload.length));
     if (flags & END_BIT) {
       this.#setsEndBits = true;
       this.#adrift = false;

@@ -1,4 +1,5 @@
 import { START_CODE } from './framing.js';
+import { find } from '../../bytes.js';
 
 /** Is given the bytes of one unit after another. */
 export interface UnitReceiver {
@@ -27,7 +28,7 @@ export class UnitSplitter {
     if (start > 0) this.end();
 
     while (bytes.length - start >= START_CODE.length) {
-      const found = bytes.indexOf(START_CODE, start);
+      const found = find(bytes, START_CODE, start);
       if (found < 0) break;
       if (found > start) this.#pass(bytes.subarray(start, found));
       this.end();
