@@ -9,7 +9,7 @@ import { through } from '../test/support/rtp.js';
 import { COMMAND, launch, median, round } from './machine.js';
 
 const BITS = 12;
-const WATCHED_SECONDS = 60;
+const WATCHED_SECONDS = Number(process.env.BENCH_WATCHED_SECONDS ?? 45);
 
 /** Runs in the page: the number in each picture, and when that was put on the screen. */
 function readNumbers({ bits, seconds }: { bits: number; seconds: number }) {
@@ -61,18 +61,21 @@ export async function latency(player: 'dashboard' | 'hls.js', hasSound: boolean)
   await using browser = await launchBrowser();
   const page = await browser.newPage();
   await fetch(`${url}a/index.m3u8`);
-  await page.goto(player === 'dashboard' ? url : `${url}healthz`);
-  if (player === 'hls.js') {
-    await page.addScriptTag({ url: `${url}hls.min.js` });
-    await page.evaluate(`{
+  // The first visit is not measured: a browser that has just been launched is slow to start a video.
+  for (let visit = 0; visit < 2; visit++) {
+    await page.goto(player === 'dashboard' ? url : `${url}healthz`);
+    if (player === 'hls.js') {
+      await page.addScriptTag({ url: `${url}hls.min.js` });
+      await page.evaluate(`{
       const video = Object.assign(document.createElement('video'), { muted: true, autoplay: true });
       document.body.append(video);
       const hls = new Hls();
       hls.loadSource('a/index.m3u8');
       hls.attachMedia(video);
     }`);
+    }
+    await page.waitForFunction(() => (document.querySelector('video')?.played.length ?? 0) > 0);
   }
-  await page.waitForFunction(() => (document.querySelector('video')?.played.length ?? 0) > 0);
   const seen = await page.evaluate(readNumbers, { bits: BITS, seconds: WATCHED_SECONDS });
   const delays = seen.map(([number, atMs]) => atMs - sentAtMs[number]);
   const third = Math.floor(delays.length / 3);

@@ -32,7 +32,7 @@ export interface ServerEvents {
   warning: [warning: Warning];
 }
 
-/** @internal What a server's connections need of it. */
+/** What a server's connections need of it. */
 export interface ServerSettings {
   readonly host: string;
   readonly requestTimeoutMs: number;
@@ -41,7 +41,7 @@ export interface ServerSettings {
   readonly warn: Warn;
 }
 
-/** @internal One connection of a server. */
+/** One connection of a server. */
 export interface Client {
   readonly isAnonymous: boolean;
   /** `isRefused` says that it was never let in. */

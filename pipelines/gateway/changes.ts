@@ -4,12 +4,19 @@ import type { Clock } from '../../core/clock.js';
 export class Changes {
   readonly #clock: Clock;
   readonly #waiters = new Set<() => void>();
+  #changedAtMs = -Infinity;
 
   constructor(clock: Clock) {
     this.#clock = clock;
   }
 
+  /** How long ago the last change was. */
+  get ageMs(): number {
+    return this.#clock.now() - this.#changedAtMs;
+  }
+
   readonly notify = (): void => {
+    this.#changedAtMs = this.#clock.now();
     for (const check of this.#waiters) check();
   };
 

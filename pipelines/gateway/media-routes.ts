@@ -12,6 +12,8 @@ import type { LivePlaylist } from '../../protocols/hls/live-playlist.js';
 import { INDEX, MEDIA_PLAYLIST } from '../../protocols/hls/names.js';
 import type { GatewayStream } from './stream.js';
 
+const FRESH_MS = 30;
+
 /** One request for a file of one stream. */
 export interface MediaRequest {
   readonly request: HttpRequest;
@@ -119,6 +121,17 @@ async function block(
   return isReady();
 }
 
+/** A player keeps the delay that it starts with, and the age of its first playlist adds to that. */
+async function awaitFreshPart(
+  { stream, response }: MediaRequest,
+  playlist: LivePlaylist,
+): Promise<void> {
+  const { hint, partTargetMs = 0 } = playlist;
+  const { ageMs } = stream.changes;
+  if (!hint || ageMs < FRESH_MS || ageMs > partTargetMs + FRESH_MS) return;
+  await stream.changes.until(() => playlist.hint !== hint, partTargetMs, response);
+}
+
 /** Blocking reload (RFC 8216bis, 6.2.5.2). */
 async function serveMediaPlaylist(media: MediaRequest, playlist: LivePlaylist): Promise<void> {
   const { request, response, query } = media;
@@ -136,6 +149,7 @@ async function serveMediaPlaylist(media: MediaRequest, playlist: LivePlaylist): 
     }
     if (!(await block(media, playlist, () => playlist.reaches(sequence, part) === 'yes'))) return;
   }
+  if (sequence === undefined) await awaitFreshPart(media, playlist);
   sendBytes(request, response, playlist.text, PLAYLIST_HEADERS);
 }
 

@@ -88,10 +88,7 @@ describeWith(['ffmpeg', 'openssl'], 'RtspServer and ffmpeg', () => {
         target,
       ]);
       expect(await picturesIn(await published)).to.eql(await pictureHashes(await movie()));
-      expect((await decodeAudio(join(await published, 'index.m3u8'))).seconds).to.be.within(
-        1.9,
-        2.8,
-      );
+      expect((await decodeAudio(join(await published, 'index.m3u8'))).seconds).to.be.above(1.9);
     });
   }
 

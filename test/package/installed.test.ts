@@ -67,25 +67,27 @@ for (const [origin, specifier] of Object.entries(origins)) {
       }
     });
 
-    it('has types that compile under strict, in both kinds of module', async () => {
-      const files = ['consumer.mts', 'consumer.cts'];
-      for (const file of files) await writeFile(join(cwd, file), CONSUMER);
-      const { stdout } = await node(
-        join(ROOT, 'node_modules/typescript/bin/tsc'),
-        ...[
-          '--noEmit',
-          '--strict',
-          '--module',
-          'nodenext',
-          '--target',
-          'es2022',
-          '--lib',
-          'es2022',
-        ],
-        ...['--types', 'node', '--typeRoots', join(ROOT, 'node_modules/@types'), ...files],
-      );
-      expect(stdout).to.equal('');
-    });
+    // Both origins hold the same files, so the slow check of them runs once.
+    if (origin === 'npm pack')
+      it('has types that compile under strict, in both kinds of module', async () => {
+        const files = ['consumer.mts', 'consumer.cts'];
+        for (const file of files) await writeFile(join(cwd, file), CONSUMER);
+        const { stdout } = await node(
+          join(ROOT, 'node_modules/typescript/bin/tsc'),
+          ...[
+            '--noEmit',
+            '--strict',
+            '--module',
+            'nodenext',
+            '--target',
+            'es2022',
+            '--lib',
+            'es2022',
+          ],
+          ...['--types', 'node', '--typeRoots', join(ROOT, 'node_modules/@types'), ...files],
+        );
+        expect(stdout).to.equal('');
+      });
 
     it('holds no tests, sources or sample programs', async () => {
       const paths = await readdir(installed(''), { recursive: true });
