@@ -54,6 +54,8 @@ export class ConfigDocument {
     const [fault] = [...this.#document.errors, ...this.#document.warnings];
     if (fault) throw this.#mistakeAt(fault.pos[0], SYNTAX[fault.code] ?? OTHER_SYNTAX);
     this.root = this.#resolve(this.#document.contents);
+    // An editor that is saving may leave it so for a moment, and a reload would stop every stream.
+    if (this.isEmpty(this.root)) throw this.#mistakeAt(0, 'The file is empty.');
   }
 
   mistake(node: Node | undefined, message: string): MillraceError {

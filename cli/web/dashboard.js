@@ -8,6 +8,7 @@ const STATES = {
   connecting: ['Connecting', 'Connecting to the camera…'],
   waiting: ['Waiting', 'Waiting for a publisher'],
   failed: ['Failed', 'No picture'],
+  unknown: ['Unknown', 'No connection to the server'],
   ended: ['Ended', 'The stream has ended'],
 };
 
@@ -90,6 +91,14 @@ class Tile {
     this.#updatePlayer();
   }
 
+  /** What failed while the server was away says nothing of this browser. */
+  showUnknown() {
+    this.#element.dataset.state = this.#state = 'unknown';
+    this.#say('.state', STATES.unknown[0]);
+    this.#player.forgetFailures();
+    this.#updatePlayer();
+  }
+
   remove() {
     this.#observer.disconnect();
     this.#player.stop();
@@ -144,6 +153,7 @@ async function poll() {
         : 'No streams yet. Add one, or publish one.';
   } catch {
     summary.textContent = 'The server does not answer. Trying again…';
+    for (const tile of tiles.values()) tile.showUnknown();
   }
   setTimeout(poll, POLL_MS);
 }

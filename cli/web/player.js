@@ -120,6 +120,10 @@ export class Player {
     });
   }
 
+  forgetFailures() {
+    [this.#failures, this.trouble] = [0, ''];
+  }
+
   stop() {
     this.#attempt?.abort();
   }

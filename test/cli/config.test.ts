@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 import { readConfig } from '../../cli/config/read-config.js';
@@ -63,7 +63,17 @@ describe('the config file', () => {
     });
   });
 
+  it('reads the example in the docs', () => {
+    const [, example] = /```yaml\n(.*?)```/s.exec(readFileSync('docs/config.md', 'utf8'))!;
+    const { streams, login } = read(example.replace(/\w+_PASSWORD/g, 'SECRET'));
+    expect([[...streams!.keys()], login!.password]).to.eql([
+      ['door', 'yard', 'studio'],
+      'p@ss/w#rd%41',
+    ]);
+  });
+
   const mistakes = {
+    '': /line 1: The file is empty/,
     'port: 1\nrtsp-prot: 2': /line 2: .*"rtsp-prot".*nearest is "rtspPort"/,
     'streams:\n  a:\n    sorce: x': /line 3: .*nearest is "source"/,
     '\nport: eighty': /line 2: Give a port/,

@@ -27,6 +27,7 @@ describeWith(['chromium', 'ffmpeg'], 'the dashboard', () => {
     await prepare?.(page);
     await page.goto((await serve.waitForLine(/http:\S+/))[0]);
     return Object.assign(page, {
+      serve,
       [Symbol.asyncDispose]: () => page.close().then(() => serve.stop()),
     });
   }
@@ -90,5 +91,7 @@ describeWith(['chromium', 'ffmpeg'], 'the dashboard', () => {
       'Nothing listens on that port',
     );
     expect(await page.inputValue('[data-name=a] input')).to.equal(`${page.url()}a/index.m3u8`);
+    await page.serve.stop();
+    await page.locator('[data-name=a]').getByText('No connection to the server').waitFor();
   });
 });
