@@ -9,8 +9,8 @@ import { HlsSink, type HlsSinkEvents, type HlsSinkOptions } from '../elements/hl
 
 /** Options of `HlsSinkBin`. */
 export interface HlsSinkBinOptions extends HlsSinkOptions, MergerOptions {
- /** @internal True if its frames may be released. */
- readonly recycles?: boolean;
+  /** @internal True if its frames may be released. */
+  readonly recycles?: boolean;
 }
 
 /** Events of `HlsSinkBin`. */
@@ -23,7 +23,13 @@ export class HlsSinkBin extends Bin<Frame, never, HlsSinkBinEvents> {
   constructor({ signal, clock, maxWaitMs, keepOpen, ...options }: HlsSinkBinOptions) {
     // Wrong options must throw before there is a sink that makes a folder, or a signal to leave.
     const { segmentDurationMs = 2000 } = options;
-    const muxer = new Fmp4Muxer({ maxWaitMs, keepOpen, releasesFrames: options.recycles, lendsFragments: options.recycles && !options.storage, ...fragmentLimits(segmentDurationMs) });
+    const muxer = new Fmp4Muxer({
+      maxWaitMs,
+      keepOpen,
+      releasesFrames: options.recycles,
+      lendsFragments: options.recycles && !options.storage,
+      ...fragmentLimits(segmentDurationMs),
+    });
     const sink = new HlsSink(options);
     super({ signal, clock, accepts: { kinds: ['frame'] } });
     this.#muxer = this.add('muxer', muxer);

@@ -57,7 +57,10 @@ export class Fmp4Muxer extends Merger<Mp4Chunk> {
       maxFrameDurationMs: Math.min(durationOption('maxFrameDurationMs', maxFrameDurationMs), 36e5),
       closeGaps: options.closeGaps ?? false,
       releasesFrames: options.releasesFrames ?? false,
-      allocate: (size) => options.lendsFragments && this.listenerCount('data') === 1 ? allocate(size) : Buffer.allocUnsafe(size),
+      allocate: (size) =>
+        options.lendsFragments && this.listenerCount('data') === 1
+          ? allocate(size)
+          : Buffer.allocUnsafe(size),
       emit: (chunk) => this.push(chunk),
       drop: (frames) => this.count('dropped', frames),
     });

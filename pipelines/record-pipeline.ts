@@ -22,7 +22,11 @@ export class RecordPipeline extends SourcePipeline<BinEvents & RecorderEvents> {
     let recorder!: Recorder;
     super(
       { ...options, readDelayMs: options.readDelayMs ?? READ_DELAY_MS },
-      (recycles) => new MuxingBin(new Fmp4Muxer({ ...MUXING, releasesFrames: recycles }), (recorder = new Recorder(options))),
+      (recycles) =>
+        new MuxingBin(
+          new Fmp4Muxer({ ...MUXING, releasesFrames: recycles }),
+          (recorder = new Recorder(options)),
+        ),
     );
     this.#recorder = recorder;
     recorder.on('file-opened', (file) => this.emit('file-opened', file));

@@ -18,7 +18,16 @@ const MAY_IMPORT = {
 
 /** All that protocols/ may take from Node and from core/: none of it does I/O or tells the time. */
 const PURE_BUILTINS = ['buffer', 'crypto', 'string_decoder', 'url', 'util'];
-const PURE_CORE = ['borrowed', 'chunks', 'errors', 'format', 'options', 'queue', 'recycling', 'redact'];
+const PURE_CORE = [
+  'borrowed',
+  'chunks',
+  'errors',
+  'format',
+  'options',
+  'queue',
+  'recycling',
+  'redact',
+];
 
 const manifest = readJson('package.json');
 const shipped = { ...manifest.dependencies, ...manifest.peerDependencies };

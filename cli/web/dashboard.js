@@ -35,7 +35,11 @@ function urlRow(kind, url) {
     setTimeout(() => (button.textContent = 'Copy'), 1500);
   });
   const row = document.createElement('li');
-  row.append(input, button);
+  row.append(
+    Object.assign(document.createElement('span'), { textContent: kind.toUpperCase() }),
+    input,
+    button,
+  );
   return row;
 }
 

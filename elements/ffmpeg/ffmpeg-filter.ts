@@ -118,7 +118,10 @@ export class FfmpegFilter extends PipedFilter {
     if (key !== this.#run?.key) {
       await this.finish();
       if (this.destroyed) return;
-      if (!frame.keyframe && codec !== 'raw') { this.count('dropped'); return; }
+      if (!frame.keyframe && codec !== 'raw') {
+        this.count('dropped');
+        return;
+      }
     }
     const { input, shift } = (this.#run ??= this.#start(key, frame, format));
     const { pts, wallclock, discontinuity, duration } = frame;

@@ -62,7 +62,11 @@ function writeTraf(bytes: Buffer, start: number, run: Run, dataOffset: number): 
 }
 
 /** A `moof` and its `mdat`: measured, then written into one Buffer. */
-export function fragment(sequenceNumber: number, runs: readonly Run[], allocate: (size: number) => Buffer): Buffer {
+export function fragment(
+  sequenceNumber: number,
+  runs: readonly Run[],
+  allocate: (size: number) => Buffer,
+): Buffer {
   let moofBytes = HEADER_BYTES + MFHD_BYTES;
   let mdatBytes = HEADER_BYTES;
   for (const run of runs) {

@@ -240,8 +240,17 @@ export class Fragmenter {
     }
     const filled = runs.filter(({ samples }) => samples.length > 0);
     const bytes = fragment(++this.#sequenceNumber, filled, this.#options.allocate);
-    for (const { samples } of this.#options.releasesFrames ? filled : []) for (const { data } of samples) release(data);
-    this.#emit(bytes, { kind: 'fragment', format, durationMs, keyframe, beforeKeyframe, wallclock, discontinuity });
+    for (const { samples } of this.#options.releasesFrames ? filled : [])
+      for (const { data } of samples) release(data);
+    this.#emit(bytes, {
+      kind: 'fragment',
+      format,
+      durationMs,
+      keyframe,
+      beforeKeyframe,
+      wallclock,
+      discontinuity,
+    });
   }
 
   #emit(bytes: Buffer, info: Mp4ChunkInfo): void {

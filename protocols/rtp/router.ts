@@ -54,7 +54,10 @@ export class Router {
   }
 
   add({ channel, data, wallclock }: ChannelPacket): void {
-    if (isRtcp(data)) { this.#addRtcp(channel, owned(data), wallclock); return; }
+    if (isRtcp(data)) {
+      this.#addRtcp(channel, owned(data), wallclock);
+      return;
+    }
     const packet = this.#parse(data, channel);
     if (!packet) return;
     let isTaken = false;

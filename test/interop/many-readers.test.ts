@@ -69,7 +69,7 @@ describe('RtspServer with 200 readers', () => {
       if (++sent % 5 > 0) continue;
       for (const reader of readers)
         while (reader.pictures < sent) await once(reader.socket, 'data');
-      if (sent % 200 > 0) continue;
+      if (sent % 40 > 0) continue;
       for (let round = 0; round < 3; round++) await new Promise(setImmediate).then(collect);
       held.push(process.memoryUsage().external + process.memoryUsage().heapUsed);
     }
@@ -78,7 +78,7 @@ describe('RtspServer with 200 readers', () => {
       new Set(['400 0']),
     );
     expect(warnings).to.include('OUTPUT_OVERFLOW');
-    // The second half of the stream is 10 MB.
-    expect(held[1] - held[0]).to.be.below(3e6);
+    // 10 MB have passed between the two. Garbage that is not yet swept can only raise a figure.
+    expect(Math.min(...held.slice(6)) - Math.min(...held.slice(1, 5))).to.be.below(3e6);
   });
 });

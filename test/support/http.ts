@@ -12,7 +12,7 @@ export async function listen(server: Server) {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
     async [Symbol.asyncDispose]() {
       for (const socket of sockets) socket.destroy();
-      await once(server.close(), 'close');
+      await new Promise((resolve) => server.close(resolve));
     },
   };
 }

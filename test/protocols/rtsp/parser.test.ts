@@ -90,7 +90,10 @@ describe('RtspParser', () => {
 
   describe('on sound frames', () => {
     it('copies only a frame that straddles two reads', () => {
-      const bytes = Buffer.concat([1, 2, 3, 4, 5].map((sequence) => rtp(sequence)));
+      // Not from Node's pool, which a copy might share.
+      const bytes = Buffer.from(
+        new Uint8Array(Buffer.concat([1, 2, 3, 4, 5].map((sequence) => rtp(sequence)))).buffer,
+      );
       const frames = parse(pieces(bytes, 3600)).messages as RtspDataFrame[];
       const isShared = frames.map(({ data }) => data.buffer === bytes.buffer);
       expect(isShared).to.deep.equal([true, true, false, true, true]);
