@@ -43,8 +43,9 @@ export function outputFolder(parent = '/dev/shm') {
   };
 }
 
+/** The camera has to outlast the whole run. */
 export const launch = ([program, ...args]: readonly string[]) =>
-  start(program, args, { timeoutMs: 600_000 });
+  start(program, args, { timeoutMs: 2 * 3_600_000 });
 
 export const median = (values: readonly number[]) =>
   values.toSorted((a, b) => a - b)[values.length >> 1];
