@@ -3,7 +3,7 @@ import { sleep } from '../core/clock.js';
 import type { ElementOptions } from '../core/element.js';
 import { MillraceError, toMillraceError } from '../core/errors.js';
 import type { Track } from '../core/media-source.js';
-import { integerOption, invalidOption } from '../core/options.js';
+import { integerOption, invalidOption, MAX_TIMER_MS } from '../core/options.js';
 import { noUsableTrack } from '../elements/fmp4-muxer.js';
 import { FrameSourceBin } from '../elements/frame-source-bin.js';
 import { InputFile } from '../elements/input-file.js';
@@ -18,8 +18,6 @@ import { findCodec } from '../protocols/codecs/table.js';
 import { Mp4FileReader, type Mp4Limits } from '../protocols/mp4/file-reader.js';
 import type { MovieTrack } from '../protocols/mp4/movie.js';
 import type { StoredSample } from '../protocols/mp4/stored-samples.js';
-
-const MAX_WAIT_MS = 2 ** 31 - 1;
 
 /** Options of `Mp4SourceBin`. */
 export interface Mp4SourceBinOptions extends ElementOptions, FrameLimitOptions {
@@ -200,7 +198,7 @@ export class Mp4SourceBin extends FrameSourceBin {
     const waitMs = this.#options.realTime
       ? zero.clockMs + decodeTimeMs(frame) - this.clock.now()
       : 0;
-    if (waitMs > 0) await sleep(this.clock, Math.min(waitMs, MAX_WAIT_MS), this.halting);
+    if (waitMs > 0) await sleep(this.clock, Math.min(waitMs, MAX_TIMER_MS), this.halting);
     if (lane.parser) lane.parser.add(frame);
     else this.#room = this.send(lane.track, frame);
     await this.#room;

@@ -31,7 +31,7 @@ function stopAtEnd(gateway: Gateway, settings: ServeSettings): () => Error | und
   gateway.on('source', (name, source) => {
     source.once('close', () => {
       failure ??= source.errored ?? undefined;
-      if (left.size > 0 && !left.delete(name)) return;
+      left.delete(name);
       if (left.size === 0) void gateway.stop();
     });
   });

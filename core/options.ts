@@ -3,7 +3,7 @@ import { MillraceError } from './errors.js';
 import { quote } from './redact.js';
 
 /** Node's timers fire at once when asked for more than this. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export function invalidOption(name: string, expected: string, value: unknown): MillraceError {
   const found =

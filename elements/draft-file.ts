@@ -11,6 +11,7 @@ import {
 } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { MillraceError, systemCode } from '../core/errors.js';
+import { outputError } from './file-error.js';
 
 export function outputExists(path: string): MillraceError {
   return new MillraceError(
@@ -76,4 +77,12 @@ export class DraftFile {
     }
     return true;
   }
+}
+
+/** Makes a folder and tries a file in it, as permission bits do not tell of a read-only mount. */
+export async function checkWritable(folder: string, place = folder): Promise<void> {
+  const trial = await DraftFile.create(folder).catch((thrown: unknown) => {
+    throw outputError(thrown, place);
+  });
+  await trial.close();
 }

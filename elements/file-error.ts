@@ -18,3 +18,11 @@ export function outputError(cause: unknown, place: string): MillraceError {
     { cause },
   );
 }
+
+/** The error of a sink whose input ended before it had anything to write. */
+export function noMedia(): MillraceError {
+  return new MillraceError(
+    'NO_MEDIA',
+    'The stream ended before any media could be written. Check that the camera sends key frames.',
+  );
+}

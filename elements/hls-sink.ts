@@ -1,11 +1,10 @@
 import type { Mp4Chunk } from '../core/chunks.js';
 import type { ElementEvents, ElementOptions } from '../core/element.js';
-import { MillraceError } from '../core/errors.js';
 import { choiceOption, durationOption } from '../core/options.js';
 import { Sink } from '../core/sink.js';
 import type { Segment } from '../protocols/hls/media-playlist.js';
 import { Segmenter } from '../protocols/hls/segmenter.js';
-import { outputError } from './file-error.js';
+import { noMedia, outputError } from './file-error.js';
 import { Publisher } from './hls-storage/publisher.js';
 import { resume, type WindowPlan } from './hls-storage/resume.js';
 import { storageOption, type HlsLocation } from './hls-storage/storage-option.js';
@@ -102,10 +101,7 @@ export class HlsSink extends Sink<Mp4Chunk, HlsSinkEvents> {
   /** @internal */
   protected override finish(): Promise<void> {
     if (!this.#hasMedia) {
-      throw new MillraceError(
-        'NO_MEDIA',
-        'The stream ended before any media could be written. Check that the camera sends key frames.',
-      );
+      throw noMedia();
     }
     return this.#inTurn(async () => {
       this.#publisher.window.hasEnded = true;

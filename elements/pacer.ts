@@ -2,9 +2,7 @@ import { decodeTimeMs, type Frame } from '../core/chunks.js';
 import type { ElementOptions } from '../core/element.js';
 import { Filter } from '../core/filter.js';
 import { SyncStart } from '../core/sync-start.js';
-
-/** A longer wait is a jump in time, and Node's timers could not hold it. */
-const MAX_WAIT_MS = 2 ** 31 - 1;
+import { MAX_TIMER_MS } from '../core/options.js';
 
 /** Options of `Pacer`. */
 export interface PacerOptions extends ElementOptions {
@@ -25,7 +23,7 @@ export class Pacer extends Filter<Frame, Frame> {
   protected override async process(frame: Frame): Promise<void> {
     const timeMs = decodeTimeMs(frame);
     if (this.#sync.zeroMs === undefined) await this.#sync.ready(this, timeMs);
-    const waitMs = Math.min((this.#sync.zeroMs ?? 0) + timeMs - this.clock.now(), MAX_WAIT_MS);
+    const waitMs = Math.min((this.#sync.zeroMs ?? 0) + timeMs - this.clock.now(), MAX_TIMER_MS);
     if (waitMs > 0) await new Promise<void>((resolve) => this.after(waitMs, resolve));
     this.push(frame);
   }

@@ -32,7 +32,7 @@ export interface HlsHandlerOptions extends HlsLocation {
 }
 
 /** Undefined for a name that no `HlsSink` writes. */
-export function headersOf(name: string): OutgoingHttpHeaders | undefined {
+function headersOf(name: string): OutgoingHttpHeaders | undefined {
   if (name === INDEX || name === MEDIA_PLAYLIST) return PLAYLIST_HEADERS;
   return sequenceOf(name) === undefined ? undefined : MEDIA_HEADERS;
 }

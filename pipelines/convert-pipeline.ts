@@ -6,6 +6,7 @@ import type { ElementStats, Output } from '../core/element.js';
 import { MillraceError } from '../core/errors.js';
 import type { GroupFailure } from '../core/graph.js';
 import type { Track } from '../core/media-source.js';
+import { MAX_TIMER_MS } from '../core/options.js';
 import { FfmpegFilter } from '../elements/ffmpeg/ffmpeg-filter.js';
 import {
   DECODERS,
@@ -23,7 +24,6 @@ import { SourcePipeline, type SourcePipelineOptions, type TrackSink } from './so
 const PROGRESS_MS = 200;
 /** Sound waits this long for an encoder that is still filling its look-ahead. */
 const ENCODER_WAIT_MS = 10_000;
-const NO_DEADLINE_MS = 2 ** 31 - 1;
 
 /** Options of `ConvertPipeline`. Its signal cancels it. */
 export interface ConvertPipelineOptions
@@ -83,7 +83,7 @@ export class ConvertPipeline extends SourcePipeline<ConvertPipelineEvents> {
 
   /** @internal */
   protected override conclude(): Promise<void> {
-    return super.stop({ deadlineMs: NO_DEADLINE_MS });
+    return super.stop({ deadlineMs: MAX_TIMER_MS });
   }
 
   /** @internal */

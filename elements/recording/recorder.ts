@@ -4,8 +4,8 @@ import type { Mp4Chunk } from '../../core/chunks.js';
 import type { ElementEvents } from '../../core/element.js';
 import { MillraceError } from '../../core/errors.js';
 import { Sink } from '../../core/sink.js';
-import { DraftFile, exists, outputExists } from '../draft-file.js';
-import { outputError } from '../file-error.js';
+import { checkWritable, exists, outputExists } from '../draft-file.js';
+import { noMedia, outputError } from '../file-error.js';
 import { checkRecorderOptions, type RecorderOptions } from './options.js';
 import { RecordingFile } from './recording-file.js';
 import { recordingName, Retention } from './retention.js';
@@ -100,11 +100,7 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
   protected override async open(): Promise<void> {
     const { path, directory = dirname(path ?? ''), overwrite } = this.#options;
     if (path && !overwrite && (await exists(path))) throw outputExists(path);
-    // Permission bits do not tell of a read-only mount, so try it.
-    const trial = await DraftFile.create(directory).catch((thrown: unknown) => {
-      throw outputError(thrown, this.#place);
-    });
-    await trial.close();
+    await checkWritable(directory, this.#place);
     await this.#sweep();
     if (this.#retention) this.repeat(SWEEP_MS, () => void this.#sweep());
   }
@@ -120,10 +116,7 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
   protected override async finish(): Promise<void> {
     await this.#inTurn(() => this.#close());
     if (this.#files > 0 || !this.#isOn) return;
-    throw new MillraceError(
-      'NO_MEDIA',
-      'The stream ended before any media could be written. Check that the camera sends key frames.',
-    );
+    throw noMedia();
   }
 
   protected override async release(): Promise<void> {

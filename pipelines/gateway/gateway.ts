@@ -4,8 +4,7 @@ import { TypedEmitter } from '../../core/events.js';
 import { quote } from '../../core/redact.js';
 import type { Runnable } from '../../core/supervisor-options.js';
 import { WarningLog } from '../../core/warning-log.js';
-import { DraftFile } from '../../elements/draft-file.js';
-import { outputError } from '../../elements/file-error.js';
+import { checkWritable } from '../../elements/draft-file.js';
 import type { Source } from '../../elements/source-bin.js';
 import type { HttpHandler } from '../../net/http-reply.js';
 import { isLoopback } from '../../net/listener.js';
@@ -166,10 +165,7 @@ export class Gateway extends TypedEmitter<GatewayEvents> implements Runnable, As
     signal?.addEventListener('abort', this.#abort);
     try {
       for (const folder of [directory ?? [], record?.directory ?? []].flat()) {
-        const trial = await DraftFile.create(folder).catch((thrown: unknown) => {
-          throw outputError(thrown, folder);
-        });
-        await trial.close();
+        await checkWritable(folder);
       }
       await this.#ports.open(this.handler());
     } catch (thrown) {
