@@ -11,6 +11,15 @@ import { looped } from '../support/clips.js';
 setFlagsFromString('--expose-gc');
 const collect = runInNewContext('gc') as () => void;
 
+/** What cannot be collected. `gc` must get no argument: with any, it leaves the old generation. */
+function bytesHeld(): number {
+  // Buffers are freed in the background, and a collection waits for the one before it.
+  collect();
+  collect();
+  const { external, heapUsed } = process.memoryUsage();
+  return external + heapUsed;
+}
+
 /** Counts the pictures that arrive in sequence, and keeps none. */
 async function openReader(server: RtspServer) {
   const socket = connect(server.port, '127.0.0.1');
@@ -69,16 +78,14 @@ describe('RtspServer with 200 readers', () => {
       if (++sent % 5 > 0) continue;
       for (const reader of readers)
         while (reader.pictures < sent) await once(reader.socket, 'data');
-      if (sent % 40 > 0) continue;
-      for (let round = 0; round < 3; round++) await new Promise(setImmediate).then(collect);
-      held.push(process.memoryUsage().external + process.memoryUsage().heapUsed);
+      if (sent % 100 === 0) held.push(bytesHeld());
     }
     for (const { socket } of [stalled, ...readers]) socket.destroy();
     expect(new Set(readers.map(({ pictures, gaps }) => `${pictures} ${gaps}`))).to.eql(
       new Set(['400 0']),
     );
     expect(warnings).to.include('OUTPUT_OVERFLOW');
-    // 10 MB have passed between the two. Garbage that is not yet swept can only raise a figure.
-    expect(Math.min(...held.slice(6)) - Math.min(...held.slice(1, 5))).to.be.below(3e6);
+    // 15 MB pass after the first figure, of which the stalled reader's queue may keep 0.5.
+    expect(Math.max(...held) - held[0]).to.be.below(2e6);
   });
 });
