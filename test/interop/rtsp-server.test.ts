@@ -11,9 +11,10 @@ import {
   type RtspServerOptions,
   type Source,
 } from '../../index.js';
+import { SYSTEM_PYTHON } from '../../scripts/programs.js';
 import { clip, failure, withLogin } from '../support/camera.js';
 import { selfSigned } from '../support/certificate.js';
-import { millrace, sample } from '../support/cli.js';
+import { millrace, ROOT, sample } from '../support/cli.js';
 import { pattern, tone, x264 } from '../support/encoded.js';
 import { picturesIn } from '../support/hls-output.js';
 import { freePort } from '../support/http.js';
@@ -124,7 +125,8 @@ describeWith(['ffmpeg', 'openssl'], 'RtspServer and ffmpeg', () => {
 });
 
 describeWith(['ffmpeg', 'gstreamer'], 'RtspServer and GStreamer', () => {
-  const launch = (line: string) => run('gst-launch-1.0', ['-q', ...line.split(' ')]);
+  const script = join(ROOT, 'test/support/gstreamer-launch.py');
+  const launch = (line: string) => run(SYSTEM_PYTHON, [script, line]);
 
   for (const transport of ['tcp', 'udp']) {
     it(`is read over ${transport}`, async () => {

@@ -1,0 +1,22 @@
+"""Runs a gst-launch line to the end of its stream, and fails on any error before that.
+
+gst-launch-1.0 also fails on errors while it shuts down, and rtspsrc now and then makes one
+itself, when its TEARDOWN interrupts its own PAUSE.
+"""
+
+import sys
+
+import gi
+
+gi.require_version("Gst", "1.0")
+from gi.repository import Gst
+
+Gst.init(None)
+pipeline = Gst.parse_launch(sys.argv[1])
+pipeline.set_state(Gst.State.PLAYING)
+message = pipeline.get_bus().timed_pop_filtered(
+    Gst.CLOCK_TIME_NONE, Gst.MessageType.EOS | Gst.MessageType.ERROR
+)
+pipeline.set_state(Gst.State.NULL)
+if message.type == Gst.MessageType.ERROR:
+    sys.exit("%s\n%s" % message.parse_error())
