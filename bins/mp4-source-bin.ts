@@ -15,7 +15,7 @@ import {
   type FrameLimitOptions,
 } from '../protocols/codecs/frame-limits.js';
 import { findCodec } from '../protocols/codecs/table.js';
-import { Mp4FileReader, type Mp4Limits } from '../protocols/mp4/file-reader.js';
+import type { Mp4FileReader, Mp4Limits } from '../protocols/mp4/file-reader.js';
 import type { MovieTrack } from '../protocols/mp4/movie.js';
 import type { StoredSample } from '../protocols/mp4/stored-samples.js';
 
@@ -74,7 +74,8 @@ export class Mp4SourceBin extends FrameSourceBin {
   /** @internal */
   protected override async open(): Promise<void> {
     const file = await (this.#file = InputFile.open(this.#options.path));
-    this.#reader = new Mp4FileReader(file, this.#limits, this.warn.bind(this));
+    const reading = await import('../protocols/mp4/file-reader.js');
+    this.#reader = new reading.Mp4FileReader(file, this.#limits, this.warn.bind(this));
     const found = await this.#reader.open().catch((thrown: unknown) => {
       throw this.#located(thrown);
     });

@@ -48,6 +48,9 @@ export interface Client {
   hangUp(isRefused: boolean): void;
 }
 
+/** Makes a client of a new socket. */
+export type Serve = (socket: Socket) => Client;
+
 /** The base of a server: its port, its limits on connections, and its end. */
 export abstract class MediaServer<Events>
   extends TypedEmitter<Events & ServerEvents>
@@ -55,7 +58,7 @@ export abstract class MediaServer<Events>
 {
   /** @internal */
   protected readonly settings: ServerSettings;
-  readonly #listener = createServer({ noDelay: true }, (socket) => this.#accept(socket));
+  readonly #listener = createServer({ noDelay: true });
   readonly #clients = new Set<Client>();
   readonly #scheme: string;
   readonly #limits: { readonly maxConnections: number; readonly maxAnonymousConnections: number };
@@ -121,11 +124,8 @@ export abstract class MediaServer<Events>
     return this.close();
   }
 
-  /** @internal */
-  protected abstract serve(socket: Socket): Client;
-
-  /** @internal Runs before the port is opened. */
-  protected prepare?(): Promise<void>;
+  /** @internal Runs before the port is opened, and loads the code that only a server needs. */
+  protected abstract prepare(): Promise<Serve>;
 
   /** @internal Runs before the clients are hung up on. */
   protected release?(): void;
@@ -137,19 +137,20 @@ export abstract class MediaServer<Events>
 
   async #bind(): Promise<void> {
     try {
-      await this.prepare?.();
+      const serve = await this.prepare();
       this.#port = await listenAt(this.#listener, this.#scheme, {
         host: this.settings.host,
         port: this.#port,
       });
+      this.#listener.on('connection', (socket) => this.#accept(socket, serve));
     } catch (thrown) {
       this.#listening = undefined;
       throw thrown;
     }
   }
 
-  #accept(socket: Socket): void {
-    const client = this.serve(socket.on('error', () => socket.destroy()));
+  #accept(socket: Socket, serve: Serve): void {
+    const client = serve(socket.on('error', () => socket.destroy()));
     const limit = this.#exceededBy(client);
     if (limit)
       this.settings.warn(

@@ -1,8 +1,7 @@
-import type { Socket } from 'node:net';
 import { integerOption } from '../../core/options.js';
 import { isLoopback } from '../listener.js';
-import { MediaServer, type Client, type ServerOptions } from '../media-server.js';
-import { RtmpConnection, type RtmpContext, type RtmpPublisher } from './connection.js';
+import { MediaServer, type Serve, type ServerOptions } from '../media-server.js';
+import type { RtmpContext, RtmpPublisher } from './connection.js';
 import type { RtmpSourceBin } from './source-bin.js';
 
 /** Options of `RtmpServer`. */
@@ -48,8 +47,9 @@ export class RtmpServer extends MediaServer<RtmpServerEvents> {
   }
 
   /** @internal */
-  protected override serve(socket: Socket): Client {
-    return new RtmpConnection(socket, this.#context);
+  protected override async prepare(): Promise<Serve> {
+    const { RtmpConnection } = await import('./connection.js');
+    return (socket) => new RtmpConnection(socket, this.#context);
   }
 
   async #admit(publisher: RtmpPublisher): Promise<string | (() => void)> {

@@ -1,12 +1,10 @@
-import type { Socket } from 'node:net';
 import type { MediaSource } from '../../core/media-source.js';
 import { choiceOption, integerOption, invalidOption } from '../../core/options.js';
 import { resolveLimits } from '../../protocols/rtsp/limits.js';
 import type { RtspRequest, RtspResponse } from '../../protocols/rtsp/message.js';
 import { identityError, type TlsIdentity } from '../listener.js';
-import { MediaServer, type Client } from '../media-server.js';
+import { MediaServer, type Serve } from '../media-server.js';
 import { withoutSecrets } from '../without-secrets.js';
-import { Connection } from './connection.js';
 import type { ServerContext } from './context.js';
 import { Mount } from './mount.js';
 import type { RtspServerOptions } from './options.js';
@@ -29,7 +27,6 @@ export class RtspServer extends MediaServer<RtspServerEvents> {
   readonly #claims = new Set<string>();
   readonly #context: ServerContext;
   readonly #tls: TlsIdentity | undefined;
-  #secure = (socket: Socket): Socket => socket;
 
   constructor(options: RtspServerOptions = {}) {
     const {
@@ -93,20 +90,17 @@ export class RtspServer extends MediaServer<RtspServerEvents> {
   }
 
   /** @internal */
-  protected override async prepare(): Promise<void> {
-    if (!this.#tls) return;
+  protected override async prepare(): Promise<Serve> {
+    const { Connection } = await import('./connection.js');
+    const serve: Serve = (socket) => new Connection(socket, this.#context);
+    if (!this.#tls) return serve;
     const { createSecureContext, TLSSocket } = await import('node:tls');
     try {
       const secureContext = createSecureContext({ key: this.#tls.key, cert: this.#tls.cert });
-      this.#secure = (socket) => new TLSSocket(socket, { isServer: true, secureContext });
+      return (socket) => serve(new TLSSocket(socket, { isServer: true, secureContext }));
     } catch (thrown) {
       throw identityError(thrown);
     }
-  }
-
-  /** @internal */
-  protected override serve(socket: Socket): Client {
-    return new Connection(this.#secure(socket), this.#context);
   }
 
   /** @internal */
