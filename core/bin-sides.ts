@@ -29,6 +29,7 @@ class Outlet<Out> extends WritableElement<Out, ElementEvents> {
 /** Joins a bin's own two sides to the streams that stand for them inside it. */
 export class BinSides<In, Out> {
   readonly #bin: Duplex;
+  readonly #isFailing: () => boolean;
   #inlet: OutputPad<In> | undefined;
   #outlet: Outlet<Out> | undefined;
   #finalDone: Done | undefined;
@@ -36,8 +37,9 @@ export class BinSides<In, Out> {
   /** True once something outside has begun to feed the bin's own side. */
   isFed = false;
 
-  constructor(bin: Duplex) {
+  constructor(bin: Duplex, isFailing: () => boolean) {
     this.#bin = bin;
+    this.#isFailing = isFailing;
   }
 
   get inlet(): OutputPad<In> {
@@ -48,7 +50,14 @@ export class BinSides<In, Out> {
   }
 
   get outlet(): Outlet<Out> {
-    if (!this.#outlet) place((this.#outlet = new Outlet<Out>(this.#bin)), this.#bin, 'outlet');
+    if (!this.#outlet) {
+      place((this.#outlet = new Outlet<Out>(this.#bin)), this.#bin, 'outlet');
+      // Its reader need not wait for the bin's other branches.
+      this.#outlet.once(
+        'close',
+        () => this.#isFailing() || this.#bin.destroyed || this.#bin.push(null),
+      );
+    }
     return this.#outlet;
   }
 
@@ -80,17 +89,15 @@ export class BinSides<In, Out> {
   complete(): void {
     const bin = this.#bin;
     this.#isComplete = true;
-    if (this.#outlet && !this.#outlet.destroyed) {
-      this.#outlet.once('close', () => bin.push(null));
-      if (!this.#outlet.writableEnded) this.#outlet.end();
-    } else {
+    if (!this.#outlet) {
       bin.push(null);
-      if (!this.#outlet) bin.resume();
-    }
+      bin.resume();
+    } else if (this.#outlet.writable) this.#outlet.end();
     if (bin.writableEnded) this.#settle();
+    else if (!this.isFed) bin.end();
     // A writer that is still at work has to learn that nobody listens any more.
-    else if (this.isFed) bin.once('end', () => bin.writableEnded || bin.destroy());
-    else bin.end();
+    else if (bin.readableEnded) bin.destroy();
+    else bin.once('end', () => bin.writableEnded || bin.destroy());
   }
 
   destroy(): void {

@@ -25,7 +25,7 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
   Events
 > {
   readonly #graph: Graph;
-  readonly #sides = new BinSides<In, Out>(this);
+  readonly #sides = new BinSides<In, Out>(this, () => this.#failure !== undefined);
   readonly #steps = new ChildSteps({
     isStopping: () => this.stopping,
     done: (event, name) => this.emit(event, name),
@@ -52,6 +52,9 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
         this.emit('child-terminated', member.name, error);
         this.#checkEnd();
       },
+    });
+    this.on('stopping', () => {
+      for (const { child } of this.#graph.children) child.emit('stopping');
     });
     this.once('pipe', () => this.#feed());
     this.on('pad-removed', () => this.#failure && this.#checkEnd());
@@ -126,11 +129,9 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
 
   /** Lets a child drain, and puts another in its place. No chunk is lost or overtaken. */
   async replace(name: string, successor: Child): Promise<void> {
-    const member = this.#graph.children.get(name);
     this.#changes++;
     try {
-      const relink = await this.#graph.vacate(member);
-      relink(this.add(name, successor, { group: member.group }));
+      await this.#graph.replace(name, ({ group }) => this.add(name, successor, { group }));
     } finally {
       this.#changes--;
     }
@@ -291,6 +292,7 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
 
   async #drain(): Promise<void> {
     this.#changes++;
+    this.emit('stopping');
     await this.halt?.();
     this.#changes--;
     this.#sides.endInlet();

@@ -39,6 +39,8 @@ export interface ElementEvents {
   'stream-start': [pad: Pad];
   /** The last chunk has passed a pad. */
   'stream-end': [pad: Pad];
+  /** A graceful stop has begun, of this bin or of one around it. It may fire more than once. */
+  stopping: [];
   /** From `notifyChild` of the bin around it. */
   'parent-notification': [message: unknown];
 }

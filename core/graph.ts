@@ -1,8 +1,10 @@
 import type { Readable, Writable } from 'node:stream';
 import { Children, type Child, type Member } from './children.js';
+import type { Element } from './element.js';
 import { MillraceError, toMillraceError } from './errors.js';
 import { Links, type Link } from './links.js';
 import { parentOf, pathOf } from './placement.js';
+import { branchBehind, watchForStall } from './stall-watch.js';
 
 /** A crash group that has failed. */
 export interface GroupFailure {
@@ -31,15 +33,21 @@ export class Graph {
   readonly links: Links;
   readonly #bin: object;
   readonly #listener: GraphListener;
+  /** The replacements under way, each with the member and its neighbours. */
+  readonly #replacing = new Map<Promise<void>, readonly (Member | undefined)[]>();
 
-  constructor(bin: object, listener: GraphListener) {
+  constructor(bin: Element, listener: GraphListener) {
     this.#bin = bin;
     this.#listener = listener;
     this.children = new Children(bin, {
       failed: (member, error) => this.fail(member.child, error),
       gone: listener.gone,
     });
-    this.links = new Links((stream, error) => this.fail(stream, error));
+    this.links = new Links({
+      failed: (stream, error) => this.fail(stream, error),
+      leftBehind: (link) =>
+        watchForStall(bin, link.from, branchBehind(link, [...this.links], this.children)),
+    });
   }
 
   /** Records a link between two streams that belong to the bin. */
@@ -84,10 +92,16 @@ export class Graph {
     for (const member of this.children) if (!fed.has(member)) this.#stopHead(member);
   }
 
-  /** Lets a member drain, while its neighbours wait. Resolves to a function that links its heir. */
-  async vacate(member: Member): Promise<(heir: Child) => void> {
-    const inputs = this.#linksInto([member]);
-    const outputs = this.#linksOutOf([member]);
+  /** Lets a member drain while its neighbours wait, and links the heir that `adopt` has added. */
+  async replace(name: string, adopt: (member: Member) => Child): Promise<void> {
+    const member = this.children.get(name);
+    // Its links are not whole while it, or a neighbour, is being replaced.
+    const [earlier] = [...this.#replacing].find(([, busy]) => busy.includes(member)) ?? [];
+    if (earlier) {
+      await earlier.catch(() => undefined);
+      return this.replace(name, adopt);
+    }
+    const [inputs, outputs] = [this.#linksInto([member]), this.#linksOutOf([member])];
     const { child } = member;
     if (inputs.some(({ to }) => to !== child) || outputs.some(({ from }) => from !== child)) {
       throw new MillraceError(
@@ -95,8 +109,30 @@ export class Graph {
         `Cannot replace ${pathOf(child)}: it is linked by pads. Remove it, and link its successor.`,
       );
     }
-    const [input] = inputs;
-    const [output] = outputs;
+    const [[input], [output]] = [inputs, outputs];
+    const neighbours = [input?.from, output?.to].map((it) => it && this.children.ownerOf(it));
+    const swap = this.#swap(member, input, output, adopt).finally(() =>
+      this.#replacing.delete(swap),
+    );
+    this.#replacing.set(swap, [member, ...neighbours]);
+    return swap;
+  }
+
+  /** Destroys every member, and resolves once they have closed. */
+  async destroy(error: Error | undefined): Promise<void> {
+    for (const link of this.links) this.links.remove(link);
+    const members = [...this.children];
+    for (const member of members) member.child.destroy(error);
+    await Promise.all(members.map(({ gone }) => gone));
+  }
+
+  async #swap(
+    member: Member,
+    input: Link | undefined,
+    output: Link | undefined,
+    adopt: (member: Member) => Child,
+  ): Promise<void> {
+    const hadEnded = (member.child as Partial<Writable>).writableEnded;
     const outputPassesEnd = output?.passesEnd ?? true;
     if (output) output.passesEnd = false;
     if (input) {
@@ -107,18 +143,12 @@ export class Graph {
     }
     await member.gone;
     if (output) this.links.remove(output);
-    return (heir) => {
-      if (input) this.links.open(this.link(input.from, heir as Writable, input.passesEnd));
-      if (output) this.links.open(this.link(heir as Readable, output.to, outputPassesEnd));
-    };
-  }
-
-  /** Destroys every member, and resolves once they have closed. */
-  async destroy(error: Error | undefined): Promise<void> {
-    for (const link of this.links) this.links.remove(link);
-    const members = [...this.children];
-    for (const member of members) member.child.destroy(error);
-    await Promise.all(members.map(({ gone }) => gone));
+    const heir = adopt(member);
+    if (input) this.links.open(this.link(input.from, heir as Writable, input.passesEnd));
+    else if (hadEnded && isWritable(heir)) heir.end();
+    if (output?.to.writable)
+      this.links.open(this.link(heir as Readable, output.to, outputPassesEnd));
+    else if (output) this.#abandon(heir as Readable);
   }
 
   #stopHead({ child }: Member): void {

@@ -31,15 +31,24 @@ export function isQuietClose(error: unknown): boolean {
   return systemCode(error) === 'ERR_STREAM_PREMATURE_CLOSE';
 }
 
+/** The event of a dropping pad whose tee has ended without waiting for it. */
+export const LEFT_BEHIND = Symbol('left behind');
+
+/** Where `Links` reports to. */
+export interface LinkListener {
+  readonly failed: (stream: Readable | Writable, error: Error) => void;
+  readonly leftBehind: (link: Link) => void;
+}
+
 const ignore = (): void => undefined;
 
 /** The links of one bin. Ends travel downstream and quiet closes upstream; errors go to the bin. */
 export class Links implements Iterable<Link> {
   readonly #links = new Map<Link, (() => void) | undefined>();
-  readonly #onError: (stream: Readable | Writable, error: Error) => void;
+  readonly #listener: LinkListener;
 
-  constructor(onError: (stream: Readable | Writable, error: Error) => void) {
-    this.#onError = onError;
+  constructor(listener: LinkListener) {
+    this.#listener = listener;
   }
 
   [Symbol.iterator](): Iterator<Link> {
@@ -70,13 +79,16 @@ export class Links implements Iterable<Link> {
       if (!stream.listeners('error').includes(ignore)) stream.on('error', ignore);
       const side = stream === from ? { writable: false } : { readable: false };
       return finished(stream, side, (error) => {
-        if (error && !isQuietClose(error)) this.#onError(stream, error);
+        if (error && !isQuietClose(error)) this.#listener.failed(stream, error);
         if (this.remove(link)) onGone();
       });
     };
     const unwatchFrom = watch(from, () => link.passesEnd && to.end());
     const unwatchTo = watch(to, () => from.destroy());
+    const onLeftBehind = (): void => this.#listener.leftBehind(link);
+    from.once(LEFT_BEHIND, onLeftBehind);
     this.#links.set(link, () => {
+      from.off(LEFT_BEHIND, onLeftBehind);
       unwatchFrom();
       unwatchTo();
       from.unpipe(to);

@@ -53,9 +53,13 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
     }
   }
 
+  get drops(): boolean {
+    return this.#entryPoints !== undefined;
+  }
+
   /** True while the owner has to wait for `room()` before it takes more input. */
   get blocked(): boolean {
-    return !this.#entryPoints && this.#isFull;
+    return !this.drops && this.#isFull;
   }
 
   /** Resolves when the pad is no longer `blocked`. */

@@ -46,6 +46,7 @@ export class Supervisor
   #stopped: Promise<void> | undefined;
   #onStopped: (() => void) | undefined;
   #failure: MillraceError | undefined;
+  #refusedLogin: MillraceError | undefined;
 
   constructor(options: SupervisorOptions = {}) {
     super();
@@ -70,6 +71,7 @@ export class Supervisor
       restartsMs: [],
     };
     this.#slots.set(name, slot);
+    this.#refusedLogin = undefined;
     if (this.#running) this.#start(slot);
     return this;
   }
@@ -88,7 +90,10 @@ export class Supervisor
     this.#stopIfEmpty();
   }
 
-  /** Starts the children in order. Resolves once all have ended; rejects with `RESTART_LIMIT`. */
+  /**
+   * Starts the children in order. Resolves once all have ended, or rejects with `RESTART_LIMIT`
+   * or a child's `UNAUTHORIZED`.
+   */
   run(): Promise<void> {
     return (this.#running ??= this.#run());
   }
@@ -148,6 +153,7 @@ export class Supervisor
     // Cameras lock an address out after a few wrong passwords.
     const isFinal = slot.restart === 'temporary' || error?.code === 'UNAUTHORIZED';
     const restarts = !isFinal && (slot.restart === 'permanent' || error !== undefined);
+    if (error?.code === 'UNAUTHORIZED') this.#refusedLogin = error;
     if (!life.isStopping && !restarts) this.#slots.delete(slot.name);
     this.emit('child-terminated', slot.name, error);
     if (life.isStopping || this.#stopped) return;
@@ -205,6 +211,9 @@ export class Supervisor
   }
 
   #stopIfEmpty(): void {
-    if (this.#running && this.#slots.size === 0 && !this.#settings.keepOpen) void this.stop();
+    if (!this.#running || this.#stopped || this.#slots.size > 0 || this.#settings.keepOpen) return;
+    // So that a supervisor around this one does not repeat the login either.
+    this.#failure = this.#refusedLogin;
+    void this.stop();
   }
 }

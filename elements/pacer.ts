@@ -10,21 +10,31 @@ export interface PacerOptions extends ElementOptions {
   readonly sync?: SyncStart | undefined;
 }
 
-/** Releases frames in real time, by their DTS. Frames that are late pass at once. */
+/**
+ * Releases frames in real time, by their DTS. Frames that are late pass at once, and so do
+ * all when its bin stops.
+ */
 export class Pacer extends Filter<Frame, Frame> {
   readonly #sync: SyncStart;
+  #isStopping = false;
+  #wake: (() => void) | undefined;
 
   constructor({ sync = new SyncStart(), ...options }: PacerOptions = {}) {
     super({ ...options, accepts: { kinds: ['frame'] } });
     this.#sync = sync;
     sync.join(this);
+    this.once('stopping', () => {
+      this.#isStopping = true;
+      this.#wake?.();
+    });
   }
 
   protected override async process(frame: Frame): Promise<void> {
     const timeMs = decodeTimeMs(frame);
     if (this.#sync.zeroMs === undefined) await this.#sync.ready(this, timeMs);
     const waitMs = Math.min((this.#sync.zeroMs ?? 0) + timeMs - this.clock.now(), MAX_TIMER_MS);
-    if (waitMs > 0) await new Promise<void>((resolve) => this.after(waitMs, resolve));
+    if (waitMs > 0 && !this.#isStopping)
+      await new Promise<void>((resolve) => this.after(waitMs, (this.#wake = resolve)));
     this.push(frame);
   }
 

@@ -3,6 +3,7 @@ import type { Mp4ChunkInfo } from '../core/chunks.js';
 import type { ElementOptions, Output } from '../core/element.js';
 import { EntryPoints } from '../core/entry-points.js';
 import { Filter } from '../core/filter.js';
+import { LEFT_BEHIND } from '../core/links.js';
 import { durationOption, integerOption } from '../core/options.js';
 import type { OutputOptions } from '../core/output-pad.js';
 import { OutputPads } from '../core/output-pads.js';
@@ -58,6 +59,7 @@ export class Tee<T> extends Filter<T, T> {
   }
 
   protected override finish(): void {
+    for (const pad of this.#pads) if (pad.drops) pad.emit(LEFT_BEHIND);
     this.#pads.finish();
   }
 }

@@ -112,6 +112,47 @@ describe('Bin', () => {
     expect([sink.values[19], sink.values[299]]).to.deep.equal([19, -299]);
   });
 
+  for (const [count, names] of [
+    [60, ['a']],
+    [300, ['a', 'b']],
+    [300, ['b', 'a', 'b']],
+  ] as const) {
+    it(`replaces ${names.join(', ')} at once, 5 chunks into a stream of ${count}`, async () => {
+      const job = new Pipeline();
+      const [numbers, sink] = [Readable.from(upTo(count)), new Collect()];
+      job
+        .link(job.add('numbers', numbers))
+        .to(job.add('a', new Map(Number)))
+        .to(job.add('b', new Map(Number)))
+        .to(job.add('sink', sink));
+      const running = job.run();
+      await reaches(sink, 5);
+      await Promise.all([running, ...names.map((name) => job.replace(name, new Map(Number)))]);
+      expect(sink.values).to.deep.equal(upTo(count));
+    });
+  }
+
+  it('ends its output at once beside a dropping branch that has stalled, and later that too', async () => {
+    const clock = new ManualClock();
+    const viewer = new Writable({ objectMode: true, write: () => undefined });
+    class Watched extends Bin<number, number> {
+      constructor() {
+        super({ clock });
+        const tee = this.add('tee', new Tee<number>());
+        this.link(this.inlet).to(tee).to(this.outlet);
+        this.link(tee.output({ overflow: 'drop' }))
+          .to(this.add('map', new Map(Number)))
+          .to(this.add('viewer', viewer));
+      }
+    }
+    const [bin, sink] = [new Watched(), new Collect()];
+    const running = pipeline(Readable.from(upTo(200)), bin, sink);
+    await finished(sink);
+    expect([sink.values.length, viewer.destroyed]).to.deep.equal([200, false]);
+    await Promise.all([running, clock.advance(10_000)]);
+    expect(bin.stats.warnings).to.deep.equal({ OUTPUT_OVERFLOW: 1 });
+  });
+
   it('adds and removes a branch while chunks flow', async () => {
     const job = new Pipeline();
     const [tee, main] = [job.add('tee', new Tee<number>()), job.add('main', new Collect())];

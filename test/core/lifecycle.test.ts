@@ -130,6 +130,16 @@ describe('the clock', () => {
     await flow;
   });
 
+  it('stops pacing when its pipeline is stopped', async () => {
+    const job = new Pipeline({ clock: new ManualClock() });
+    const sink = job.add('sink', new CollectingSink<Frame>());
+    const pacer = job.add('pacer', new Pacer());
+    job.link(pacer).to(sink);
+    for (const frame of video) pacer.write(frame);
+    await Promise.all([job.run(), sink.until(1).then(() => job.stop())]);
+    expect(sink.chunks).to.have.length(video.length);
+  });
+
   it('starts sinks together, and does not wait for ever', async () => {
     const clock = new ManualClock();
     const sync = new SyncStart({ maxWaitMs: 500 });

@@ -105,13 +105,18 @@ describe('Supervisor', () => {
     await running;
   });
 
-  it('does not repeat a refused login', async () => {
+  it('does not repeat a refused login, nor does a supervisor around it', async () => {
     const { supervisor, child, news } = supervise();
-    const running = supervisor.add('a', idle).run();
-    await news();
+    const outer = supervise();
+    const ended = failure(
+      outer.supervisor.add('site', () => supervisor.add('a', idle)).run(),
+      'UNAUTHORIZED',
+    );
+    await Promise.all([outer.news(), news()]);
     child('a').destroy(new MillraceError('UNAUTHORIZED', 'Refused.'));
     expect(await news()).to.equal('!a');
-    await running;
+    expect(await outer.news()).to.equal('!site');
+    await ended;
   });
 
   it('restarts a side process that is killed, and ends it when it stops', async () => {
