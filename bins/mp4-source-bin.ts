@@ -134,18 +134,24 @@ export class Mp4SourceBin extends FrameSourceBin {
   }
 
   async #readAll(): Promise<void> {
+    let firstPictureMs: number | undefined;
     for (let shiftMs = 0; ;) {
-      let [startMs, endMs] = [Infinity, 0];
+      let [startMs, endMs, picturesMs] = [Infinity, 0, 0];
       for await (const sample of this.#reader?.samples() ?? []) {
         if (!this.#options.loop) this.#endShorterTracks();
         const toMs = 1000 / sample.track.clockRate;
         startMs = Math.min(startMs, Math.max(sample.pts * toMs, 0));
         endMs = Math.max(endMs, (sample.pts + sample.duration) * toMs);
+        if (sample.track.type === 'video') {
+          firstPictureMs ??= sample.dts * toMs;
+          picturesMs = Math.max(picturesMs, (sample.dts + sample.duration) * toMs - firstPictureMs);
+        }
         await this.#give(sample, shiftMs);
         if (this.stopping) return;
       }
       if (!this.#options.loop || !(endMs > startMs)) return;
-      shiftMs += endMs - startMs;
+      // A trimmed file has pictures before its start, from which the first ones are decoded.
+      shiftMs += Math.max(endMs - startMs, picturesMs);
       // A short file is read from memory, and must let timers and sockets have their turn.
       await new Promise(setImmediate);
     }

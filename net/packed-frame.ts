@@ -3,6 +3,7 @@ import type { Frame } from '../core/chunks.js';
 import { serializeRtpPacket } from '../protocols/rtp/packet.js';
 import type { RtpPacketizer } from '../protocols/rtp/packetizer.js';
 import { FRAME_HEADER_BYTES, FRAME_MARK } from '../protocols/rtsp/message.js';
+import type { ReportClock } from './report-clock.js';
 
 /** The RTP packets of one frame, serialised once for all readers. */
 export class PackedFrame {
@@ -16,11 +17,11 @@ export class PackedFrame {
   readonly bytes: number;
   readonly #byChannel: (Buffer | undefined)[] = [];
 
-  constructor(track: number, frame: Frame, packetizer: RtpPacketizer) {
+  constructor(track: number, frame: Frame, packetizer: RtpPacketizer, clock: ReportClock) {
     this.track = track;
     this.keyframe = frame.keyframe;
-    this.wallclock = frame.wallclock;
     this.timeMs = (frame.pts * 1000) / frame.format.clockRate;
+    this.wallclock = clock.timeOfDay(frame, this.timeMs);
     this.sequenceNumber = packetizer.sequenceNumber;
     this.packets = packetizer.packetize(withParameterSets(frame)).map(serializeRtpPacket);
     this.bytes = this.packets.reduce((sum, packet) => sum + packet.length, 0);

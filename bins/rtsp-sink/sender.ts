@@ -28,18 +28,24 @@ export class RtspSender extends Sink<TrackedFrame> {
   #hasWorked = false;
   #failure: MillraceError | undefined;
   #isPaused = false;
+  #changes = Promise.resolve();
 
   constructor(settings: SenderSettings) {
     super();
     this.#settings = settings;
   }
 
-  async setPaused(isPaused: boolean): Promise<void> {
-    if (isPaused === this.#isPaused) return;
-    const publisher = this.#announced && this.#publisher;
-    if (!isPaused) await publisher?.record();
-    this.#isPaused = isPaused;
-    if (isPaused) await publisher?.pause();
+  /** Takes effect after the calls before it. */
+  setPaused(isPaused: boolean): Promise<void> {
+    const changed = this.#changes.then(async () => {
+      if (isPaused === this.#isPaused) return;
+      const publisher = this.#announced && this.#publisher;
+      if (!isPaused) await publisher?.record();
+      this.#isPaused = isPaused;
+      if (isPaused) await publisher?.pause();
+    });
+    this.#changes = changed.catch(() => undefined);
+    return changed;
   }
 
   protected override async process({ frame, track, tracks }: TrackedFrame): Promise<void> {

@@ -4,6 +4,7 @@ import type { RtmpLimits } from '../../protocols/rtmp/chunk-reader.js';
 import { PublishDialogue } from '../../protocols/rtmp/publish-dialogue.js';
 import { endSocket } from '../end-socket.js';
 import type { Client, ServerSettings } from '../media-server.js';
+import { CAUGHT_UP_MS, PublisherLag, RESET_MESSAGE } from '../publisher-lag.js';
 import { RtmpSourceBin } from './source-bin.js';
 
 /** A peer that leaves this much of our answers unread is no publisher. */
@@ -41,6 +42,8 @@ export class RtmpConnection implements Client {
   readonly #socket: Socket;
   readonly #server: RtmpContext;
   readonly #dialogue: PublishDialogue;
+  readonly #lag: PublisherLag;
+  #cancelAcknowledgement: (() => void) | undefined;
   #source: RtmpSourceBin | undefined;
   #giveBack: (() => void) | undefined;
   #holds = 0;
@@ -51,6 +54,7 @@ export class RtmpConnection implements Client {
   constructor(socket: Socket, server: RtmpContext) {
     this.#socket = socket;
     this.#server = server;
+    this.#lag = new PublisherLag(server.clock);
     this.#dialogue = new PublishDialogue(server.limits, {
       write: (bytes) => {
         if (socket.writableLength > MAX_UNSENT_BYTES) socket.destroy();
@@ -79,8 +83,19 @@ export class RtmpConnection implements Client {
     this.#heardAtMs = this.#server.clock.now();
     try {
       this.#dialogue.push(bytes);
+      if (!(this.#hasEnded as boolean)) this.#acknowledge();
     } catch (thrown) {
       this.#fail(thrown);
+    }
+  }
+
+  #acknowledge(): void {
+    if (!this.#lag.isBehind) this.#dialogue.acknowledge();
+    else {
+      this.#cancelAcknowledgement ??= this.#server.clock.schedule(CAUGHT_UP_MS, () => {
+        this.#cancelAcknowledgement = undefined;
+        this.#acknowledge();
+      });
     }
   }
 
@@ -92,6 +107,7 @@ export class RtmpConnection implements Client {
     else {
       this.#giveBack = verdict;
       this.#cancelTimer();
+      this.#heardAtMs = clock.now();
       this.#expireIfSilent();
       this.#source = new RtmpSourceBin({
         clock,
@@ -107,10 +123,13 @@ export class RtmpConnection implements Client {
   #holdUntil(ready: Promise<unknown>): void {
     this.#holds++;
     this.#socket.pause();
+    this.#lag.note(true);
     ready.then(
       () => {
         this.#heardAtMs = this.#server.clock.now();
-        if (--this.#holds === 0) this.#socket.resume();
+        if (--this.#holds > 0) return;
+        this.#lag.note(false);
+        this.#socket.resume();
       },
       (thrown: unknown) => this.#fail(thrown),
     );
@@ -118,13 +137,16 @@ export class RtmpConnection implements Client {
 
   #expireIfSilent(): void {
     const { clock, sessionTimeoutMs } = this.#server;
-    const leftMs = (this.#holds > 0 ? 0 : this.#heardAtMs - clock.now()) + sessionTimeoutMs;
+    const isUnstarted = this.#source?.isStarted === false;
+    const isExcused = this.#holds > 0 && !isUnstarted;
+    const leftMs = (isExcused ? 0 : this.#heardAtMs - clock.now()) + sessionTimeoutMs;
+    const what = this.#holds > 0 ? 'was not started within' : 'sent nothing for';
     if (leftMs > 0) this.#cancelTimer = clock.schedule(leftMs, () => this.#expireIfSilent());
     else
       this.#end(
         new MillraceError(
           'TIMEOUT',
-          `The publisher sent nothing for sessionTimeoutMs (${sessionTimeoutMs}).`,
+          `The publisher ${what} sessionTimeoutMs (${sessionTimeoutMs}).`,
         ),
       );
   }
@@ -141,7 +163,10 @@ export class RtmpConnection implements Client {
   #end(error: MillraceError | undefined): void {
     if (this.#hasEnded) return;
     this.#hasEnded = true;
+    if (this.#socket.errored && this.#lag.isBehind)
+      this.#source?.warn('PACKETS_LOST', RESET_MESSAGE);
     this.#cancelTimer();
+    this.#cancelAcknowledgement?.();
     this.#giveBack?.();
     this.#source?.conclude(error);
     endSocket(this.#socket, this.#server.clock);

@@ -43,6 +43,11 @@ export class RtmpSourceBin extends FrameSourceBin {
   }
 
   /** @internal */
+  get isStarted(): boolean {
+    return !this.#backlog;
+  }
+
+  /** @internal */
   receive(message: RtmpMessage): void {
     if (!this.stopping) this.#reader.add(message, Date.now());
   }

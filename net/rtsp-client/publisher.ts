@@ -11,6 +11,7 @@ import { parseTransports, serializeTransport } from '../../protocols/rtsp/transp
 import { serializeSdp } from '../../protocols/sdp/serialize.js';
 import { FIRST_UDP_CHANNEL } from '../media-channels.js';
 import { PackedFrame } from '../packed-frame.js';
+import { ReportClock } from '../report-clock.js';
 import { TrackSender } from '../track-sender.js';
 import type { PortRange } from '../udp-pair.js';
 import type { ConnectionListener } from './connection.js';
@@ -33,6 +34,7 @@ export class Publisher {
   readonly #offers: TransportOffer[] = [];
   readonly #tracks: { packetizer: RtpPacketizer; sender: TrackSender }[] = [];
   readonly #closing = new AbortController();
+  readonly #reportClock = new ReportClock();
   #usesUdp = false;
 
   /** `closed` hears only of a session that ends by itself. */
@@ -110,7 +112,7 @@ export class Publisher {
   /** A promise says that the server is behind. It rejects if that lasts for `timeoutMs`. */
   send(index: number, frame: Frame): Promise<void> | undefined {
     const track = this.#tracks[index];
-    track?.sender.send(new PackedFrame(index, frame, track.packetizer));
+    track?.sender.send(new PackedFrame(index, frame, track.packetizer, this.#reportClock));
     const { connection, url } = this.#requester;
     const drained = connection?.drained();
     if (!drained) return undefined;

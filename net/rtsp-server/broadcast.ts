@@ -7,6 +7,7 @@ import { fitsRtp } from '../../protocols/codecs/table.js';
 import { RtpPacketizer } from '../../protocols/rtp/packetizer.js';
 import { serializeSdp } from '../../protocols/sdp/serialize.js';
 import { PackedFrame } from '../packed-frame.js';
+import { ReportClock } from '../report-clock.js';
 import type { SentTrack } from '../track-sender.js';
 import { controlOf } from './paths.js';
 
@@ -35,6 +36,7 @@ export class Broadcast {
   readonly #context: BroadcastContext;
   readonly #outputs = new Set<Output<Frame>>();
   readonly #leadTrack: number;
+  readonly #reportClock = new ReportClock();
   #cache: PackedFrame[] = [];
   #cachedBytes = 0;
   #started = false;
@@ -45,7 +47,11 @@ export class Broadcast {
     for (const track of tracks) if (track.format && fitsRtp(track)) this.#link(track, track.format);
     this.#leadTrack = this.tracks.findIndex(({ format }) => format.type === 'video');
     if (this.tracks.length === 0) {
-      throw new MillraceError('UNSUPPORTED_CODEC', 'The source has no track of a known codec.');
+      const found = tracks.map(({ codec }) => codec).join(', ');
+      throw new MillraceError(
+        'UNSUPPORTED_CODEC',
+        `The source has no track of a known codec. Found: ${found}.`,
+      );
     }
   }
 
@@ -86,7 +92,7 @@ export class Broadcast {
     output.on('data', (frame: Frame) => {
       try {
         track.format = frame.format;
-        this.#send(new PackedFrame(index, frame, packetizer));
+        this.#send(new PackedFrame(index, frame, packetizer, this.#reportClock));
       } catch (thrown) {
         this.#fail(thrown);
       }

@@ -21,7 +21,6 @@ export class Connection implements Client {
   readonly #parser: RtspParser;
   #work: Promise<void> = Promise.resolve();
   #waiting = 0;
-  #messages = 0;
   #isHeldBack = false;
   #cancelLoginDeadline: (() => void) | undefined;
   #heardAtMs: number;
@@ -74,10 +73,9 @@ export class Connection implements Client {
 
   #read(bytes: Buffer): void {
     if (!this.#socket.writable) return;
-    const before = this.#messages;
     try {
       this.#parser.push(bytes);
-      if (this.#messages === before) this.#expectRequest();
+      if (this.#parser.isInMessage) this.#expectRequest();
     } catch (thrown) {
       const { code, message } = toMillraceError(thrown);
       this.#server.warn('BAD_REQUEST', message);
@@ -86,7 +84,6 @@ export class Connection implements Client {
   }
 
   #take(message: RtspMessage): void {
-    this.#messages++;
     this.#heardAtMs = this.#server.clock.now();
     this.#cancelRequestDeadline?.();
     this.#cancelRequestDeadline = undefined;
@@ -149,12 +146,17 @@ export class Connection implements Client {
 
   #expectRequest(): void {
     const { clock, requestTimeoutMs } = this.#server;
-    this.#cancelRequestDeadline ??= clock.schedule(requestTimeoutMs, () => this.close(408));
+    this.#cancelRequestDeadline ??= clock.schedule(requestTimeoutMs, () => {
+      this.#cancelRequestDeadline = undefined;
+      // A client is not late while it is not read.
+      if (this.#socket.isPaused()) this.#expectRequest();
+      else this.close(408);
+    });
   }
 
   #expireIfSilent(): void {
     const { clock, sessionTimeoutMs } = this.#server;
-    if (this.#isHeldBack) this.#heardAtMs = clock.now();
+    if (this.#isHeldBack && !this.#responder.isUnstarted) this.#heardAtMs = clock.now();
     const leftMs = this.#heardAtMs + sessionTimeoutMs - clock.now();
     if (leftMs <= 0) this.close();
     else this.#cancelExpiry = clock.schedule(leftMs, () => this.#expireIfSilent());

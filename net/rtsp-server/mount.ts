@@ -42,6 +42,8 @@ class Airing {
       if (this.source.isPushed) this.#broadcast.start();
     } catch (thrown) {
       this.#report(thrown);
+      // Nobody will start it, so its publisher would wait in vain.
+      if (this.source.isPushed) this.source.stop().catch(() => undefined);
     }
     previous?.end(false);
   };

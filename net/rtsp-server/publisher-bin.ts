@@ -23,6 +23,11 @@ export class RtspPublisherBin extends RtpSourceBin {
     this.#link = link;
   }
 
+  /** @internal */
+  get isStarted(): boolean {
+    return this.#reception !== undefined;
+  }
+
   /** @internal It has been paused, and is to go on. */
   resumed(): void {
     this.expectSkip();

@@ -3,6 +3,7 @@ import type { ChannelPacket } from '../../core/chunks.js';
 import { PacketQueue } from '../../elements/rtp/packet-queue.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
 import { MediaChannels } from '../media-channels.js';
+import { PublisherLag, RESET_MESSAGE } from '../publisher-lag.js';
 import type { Peer, ServerContext } from './context.js';
 import { RtspPublisherBin } from './publisher-bin.js';
 import type { Route } from './routes.js';
@@ -19,6 +20,7 @@ export class PublisherSession {
   readonly #free: () => void;
   readonly #packets = new PacketQueue();
   readonly #channels: MediaChannels;
+  readonly #lag: PublisherLag;
   #source: RtspPublisherBin | undefined;
   #isHeldBack = false;
   #isClosed = false;
@@ -31,11 +33,16 @@ export class PublisherSession {
   ) {
     [this.path, this.#free] = [claim.path, claim.free];
     [this.#tracks, this.#server, this.#peer] = [tracks, server, peer];
+    this.#lag = new PublisherLag(server.clock);
     this.#channels = new MediaChannels(server.clock, {
       packet: (packet) => this.#deliver(packet),
       bye: () => undefined,
       warn: server.warn,
     });
+  }
+
+  get isStarted(): boolean {
+    return this.#source?.isStarted ?? false;
   }
 
   /** The track that a SETUP means, among those that are not set up. Clients spell the host freely. */
@@ -61,7 +68,10 @@ export class PublisherSession {
       .map(([format, { channels, sockets, rtcp }]) => {
         const [channel, rtcpChannel] = channels;
         const udp = sockets && { sockets, sendRtp: () => undefined };
-        this.#channels.add(format, { channel, rtcpChannel, sendRtcp: rtcp, ...(udp && { udp }) });
+        const sendRtcp = (data: Buffer): void => {
+          if (sockets || !this.#lag.isBehind) rtcp(data);
+        };
+        this.#channels.add(format, { channel, rtcpChannel, sendRtcp, ...(udp && { udp }) });
         return { channel, rtcpChannel, format };
       });
     this.#channels.startReports();
@@ -78,6 +88,8 @@ export class PublisherSession {
   }
 
   close(): void {
+    if (this.#peer.socket.errored && this.#lag.isBehind)
+      this.#server.warn('PACKETS_LOST', RESET_MESSAGE);
     this.#isClosed = true;
     this.#free();
     this.#peer.holdBack(false);
@@ -90,6 +102,7 @@ export class PublisherSession {
     if (this.#isHeldBack || this.#isClosed || !this.#packets.blocked) return;
     const holdBack = (isHeld: boolean): void => {
       this.#isHeldBack = isHeld;
+      this.#lag.note(isHeld);
       if (!this.#isClosed) this.#peer.holdBack(isHeld);
       this.#channels.holdBack(isHeld);
     };

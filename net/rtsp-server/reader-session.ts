@@ -4,6 +4,7 @@ import type { Warn } from '../../core/errors.js';
 import type { RtpInfo } from '../../protocols/rtsp/rtp-info.js';
 import type { Broadcast, Reader } from './broadcast.js';
 import type { PackedFrame } from '../packed-frame.js';
+import { CatchUp } from './catch-up.js';
 import { controlOf } from './paths.js';
 import type { Route } from './routes.js';
 import { TrackSender, type SentTrack } from '../track-sender.js';
@@ -14,6 +15,7 @@ const UDP_BYE_DELAY_MS = 500;
 interface Owner {
   readonly clock: Clock;
   readonly warn: Warn;
+  readonly queueBytes: number;
   readonly hangUp: () => void;
 }
 
@@ -27,12 +29,20 @@ export class ReaderSession implements Reader {
   state: 'ready' | 'playing' | 'paused' = 'ready';
   readonly #owner: Owner;
   readonly #name = randomBytes(12).toString('base64');
+  readonly #catchUp: CatchUp;
+  #owesBye = false;
   #cancelBye: (() => void) | undefined;
 
   constructor(path: string, broadcast: Broadcast, owner: Owner) {
     this.path = path;
     this.broadcast = broadcast;
     this.#owner = owner;
+    this.#catchUp = new CatchUp({
+      clock: owner.clock,
+      maxBytes: owner.queueBytes,
+      send: (frame) => this.#sendNow(frame),
+      done: () => this.#sayByeIfOwed(),
+    });
     broadcast.readers.add(this);
   }
 
@@ -57,35 +67,54 @@ export class ReaderSession implements Reader {
   play(): void {
     const backlog = this.#backlog();
     this.state = 'playing';
-    for (const frame of backlog) this.send(frame);
+    if (this.#usesUdp && backlog.length > 0) this.#catchUp.start(backlog);
+    else for (const frame of backlog) this.#sendNow(frame);
     this.broadcast.start();
   }
 
   pause(): void {
     this.state = 'paused';
+    this.#catchUp.cancel();
+    this.#sayByeIfOwed();
     for (const sender of this.senders.values()) sender.skipToKeyframe();
   }
 
   send(frame: PackedFrame): void {
-    if (this.state !== 'playing' || this.senders.get(frame.track)?.send(frame) !== false) return;
+    if (this.#catchUp.isBehind) this.#catchUp.add(frame);
+    else if (this.state === 'playing') this.#sendNow(frame);
+  }
+
+  end(complete: boolean): void {
+    this.#owesBye = complete;
+    if (!complete) this.#owner.hangUp();
+    else if (!this.#catchUp.isBehind) this.#sayByeIfOwed();
+  }
+
+  close(): void {
+    this.#catchUp.cancel();
+    this.#cancelBye?.();
+    this.broadcast.readers.delete(this);
+    for (const route of this.routes.values()) route.close();
+  }
+
+  get #usesUdp(): boolean {
+    return [...this.routes.values()].some(({ sockets }) => sockets);
+  }
+
+  #sendNow(frame: PackedFrame): void {
+    if (this.senders.get(frame.track)?.send(frame) !== false) return;
     this.#owner.warn(
       'OUTPUT_OVERFLOW',
       'A reader is more than queueBytes behind. Dropping up to the next key frame.',
     );
   }
 
-  end(complete: boolean): void {
-    const senders = [...this.senders.values()];
-    const sayBye = (): void => senders.forEach((sender) => sender.sayBye());
-    if (!complete) this.#owner.hangUp();
-    else if ([...this.routes.values()].every(({ sockets }) => !sockets)) sayBye();
-    else this.#cancelBye = this.#owner.clock.schedule(UDP_BYE_DELAY_MS, sayBye);
-  }
-
-  close(): void {
-    this.#cancelBye?.();
-    this.broadcast.readers.delete(this);
-    for (const route of this.routes.values()) route.close();
+  #sayByeIfOwed(): void {
+    if (!this.#owesBye) return;
+    this.#owesBye = false;
+    const sayBye = (): void => this.senders.forEach((sender) => sender.sayBye());
+    if (this.#usesUdp) this.#cancelBye = this.#owner.clock.schedule(UDP_BYE_DELAY_MS, sayBye);
+    else sayBye();
   }
 
   // After a pause, the cache may hold what the client already has.

@@ -32,12 +32,19 @@ export class Responder {
   readonly #remoteAddress: string;
   #session: ReaderSession | PublisherSession | undefined;
   #mount: Mount | undefined;
+  /** The id of a session that a handler has made. */
+  #handlerSession: string | undefined;
 
   constructor(server: ServerContext, peer: Peer) {
     this.#server = server;
     this.#peer = peer;
     this.#remoteAddress = unmapped(peer.socket.remoteAddress);
     this.gate = new Gate(server, this.#remoteAddress);
+  }
+
+  /** True while a publisher's source has not been started. */
+  get isUnstarted(): boolean {
+    return this.#session instanceof PublisherSession && !this.#session.isStarted;
   }
 
   async answer(request: RtspRequest, reply: Reply): Promise<void> {
@@ -62,7 +69,7 @@ export class Responder {
     if (request.version !== '1.0') return 505;
     if (!METHODS.includes(method) && !handlers.has(method)) return 501;
     const id = parseSession(headers.get('Session') ?? '')?.id;
-    if (id !== undefined && id !== this.#session?.id) return 454;
+    if (id !== undefined && id !== this.#session?.id && id !== this.#handlerSession) return 454;
     const target = parseTarget(request.url);
     const session = this.#session;
     // Within a session, a request speaks of the session's stream, which has been allowed.
@@ -81,7 +88,11 @@ export class Responder {
       remoteAddress: this.#remoteAddress,
     };
     const taken = await handlers.get(method)?.(request, client);
-    if (taken) return taken;
+    if (taken) {
+      this.#handlerSession =
+        parseSession(taken.headers.get('Session') ?? '')?.id ?? this.#handlerSession;
+      return taken;
+    }
     if (!this.#peer.socket.writable) return 503;
 
     const required = headers.get('Require');
@@ -204,10 +215,15 @@ export class Responder {
       route.close();
       return 503;
     }
-    const { clock, warn } = this.#server;
+    const { clock, warn, queueBytes } = this.#server;
     this.#session =
       session ??
-      new ReaderSession(target.path, broadcast, { clock, warn, hangUp: this.#peer.hangUp });
+      new ReaderSession(target.path, broadcast, {
+        clock,
+        warn,
+        queueBytes,
+        hangUp: this.#peer.hangUp,
+      });
     this.#session.setUp(index, track, route);
     return this.#ok({
       Transport: serializeTransport({ ...route.transport, ssrc: track.packetizer.ssrc }),

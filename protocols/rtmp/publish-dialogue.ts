@@ -50,6 +50,10 @@ export class PublishDialogue {
   push(bytes: Buffer): void {
     this.#received += bytes.length;
     this.#chunks.push(this.#handshake ? this.#shakeHands(this.#handshake, bytes) : bytes);
+  }
+
+  /** Acknowledges what has been pushed, if a window's worth has come (5.4.3). */
+  acknowledge(): void {
     if (this.#handshake || this.#received - this.#acknowledged < this.#windowBytes) return;
     this.#acknowledged = this.#received;
     this.#send(MessageType.acknowledgement, u32(this.#received % 2 ** 32));

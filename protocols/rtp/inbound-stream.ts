@@ -45,11 +45,11 @@ export class InboundStream {
 
   report(report: ClockReport, arrivalMs: number): void {
     const { time } = this.#track;
+    this.#track.report(report);
     if (time.steps < 0) {
       this.#earlyReport = [report, arrivalMs];
       return;
     }
-    this.#track.report(report);
     const mediaMs = time.msAt(report.timestamp);
     // A report speaks of about now. One that does not has a timestamp from another count.
     if (Math.abs(mediaMs - time.positionMs) > 60_000) return;

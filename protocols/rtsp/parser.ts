@@ -57,6 +57,11 @@ export class RtspParser {
     this.#inspector = options.strict ? undefined : new FrameInspector();
   }
 
+  /** @internal True while it holds a part of a message or a frame. */
+  get isInMessage(): boolean {
+    return this.#carry.length > 0 || this.#head !== undefined;
+  }
+
   /** Reads the next bytes, which must not be changed afterwards. An error is final. */
   push(input: Uint8Array): void {
     const bytes = Buffer.isBuffer(input)

@@ -45,7 +45,7 @@ export class Timeline {
   readonly #times: TrackTime[] = [];
   readonly #sounds: Sound[] = [];
   #picture: Member | undefined;
-  /** Where the moment that RTP-Info speaks of lies, by the first track that had a hint. */
+  /** Where the moment that the hints count from lies, by the first track that had a hint. */
   #hintZeroMs: number | undefined;
 
   constructor(startMs: number, onRepair: Warn) {
@@ -58,15 +58,18 @@ export class Timeline {
     return Math.max(this.#startMs, ...this.#times.map((time) => time.endMs));
   }
 
-  /** `firstTimestamp` is what RTP-Info announced. It is only a hint. */
+  /** `firstTimestamp` is what RTP-Info announced. It, or else an early report, is only a hint. */
   addTrack(format: RtpFormat, firstTimestamp?: number): TimelineTrack {
+    let early: ClockReport | undefined;
     const time: TrackTime = new TrackTime(
       format,
       {
         startMs: (timestamp, arrivalMs) => {
-          if (firstTimestamp === undefined) return this.#place(arrivalMs);
-          const ticks = timestampDistance(firstTimestamp, timestamp);
-          return this.#place(arrivalMs, (ticks * 1000) / format.clockRate);
+          const hint =
+            firstTimestamp === undefined ? early : { timestamp: firstTimestamp, wallclock: 0 };
+          if (!hint) return this.#place(arrivalMs);
+          const ticks = timestampDistance(hint.timestamp, timestamp);
+          return this.#place(arrivalMs, hint.wallclock + (ticks * 1000) / format.clockRate);
         },
         othersMs: () => this.#leader(time)?.positionMs ?? -Infinity,
         onRepair: this.#onRepair,
@@ -84,7 +87,10 @@ export class Timeline {
         return pts;
       },
       report: ({ timestamp, wallclock }) => {
-        if (time.steps < 0) return;
+        if (time.steps < 0) {
+          early = { timestamp, wallclock };
+          return;
+        }
         member.reportedZero = wallclock - time.msAt(timestamp);
         for (const sound of this.#sounds) this.#alignByReports(sound);
       },

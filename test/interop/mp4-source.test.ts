@@ -60,6 +60,18 @@ describeWith(['ffmpeg'], 'Mp4SourceBin', () => {
     });
   }
 
+  it('loops a trimmed file with its time running on', async () => {
+    const path = await generate('trimmed.mp4', ['-ss', '0.7', '-i', await movie(), '-c', 'copy']);
+    await using source = new Mp4SourceBin({ path, loop: true });
+    const reading = source
+      .frames((await source.setUp())[0])
+      .take(200)
+      .toArray();
+    await source.start();
+    const times = ((await reading) as Frame[]).map(({ dts }) => dts);
+    expect(times.filter((dts, index) => dts <= times[index - 1])).to.eql([]);
+  });
+
   it('keeps the rotation', async () => {
     const path = await copy('turned.mp4', '-metadata:s:v', 'rotate=90');
     const init = join(await throughHls(path), 'index.m3u8');

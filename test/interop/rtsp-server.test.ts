@@ -211,7 +211,7 @@ describeWith(['ffmpeg', 'openssl'], 'RtspSinkBin', () => {
     };
     const [first] = await Promise.all([accept(), once(sink, 'publishing'), send(0, 1)]);
     expect(await first.next()).to.eql(clip.video[0].data);
-    await sink.pausePublishing();
+    await Promise.all([sink.pausePublishing(), sink.resumePublishing(), sink.pausePublishing()]);
     await send(1, 30);
     await sink.resumePublishing();
     await send(30, 51);

@@ -10,7 +10,8 @@ import type { RtspServerOptions } from '../../net/rtsp-server/options.js';
 import { RtspServer } from '../../net/rtsp-server/server.js';
 import { readH264Frames } from '../../protocols/codecs/h264/read-frames.js';
 import { parseRtcpPackets } from '../../protocols/rtcp/parse.js';
-import { parseRtpPacket } from '../../protocols/rtp/packet.js';
+import { ntpToWallclock } from '../../protocols/rtcp/ntp.js';
+import { isRtcp, parseRtpPacket } from '../../protocols/rtp/packet.js';
 import type { RtspDataFrame, RtspResponse } from '../../protocols/rtsp/message.js';
 import { RtspParser } from '../../protocols/rtsp/parser.js';
 import { parseRtpInfo } from '../../protocols/rtsp/rtp-info.js';
@@ -159,6 +160,50 @@ describe('RtspServer', () => {
     expect((await first).address().address).to.equal('127.0.0.1');
   });
 
+  it('spreads the cached frames out for a UDP reader, with live ones and BYE behind them', async () => {
+    await serve();
+    const first = client();
+    await first.ask('PLAY', [await first.setUp()]);
+    await feed(FRAMES.slice(0, 20));
+    const udp = createSocket('udp4').bind(0, '127.0.0.1');
+    cleanUps.push(() => udp.close());
+    await once(udp, 'listening');
+    const { port } = udp.address();
+    let [pictures, hasSaidBye] = [0, false];
+    udp.on('message', (data) => {
+      if (isRtcp(data)) hasSaidBye ||= parseRtcpPackets(data).some(({ type }) => type === 'bye');
+      else if (parseRtpPacket(data).marker) pictures++;
+    });
+    const late = client();
+    await late.ask('PLAY', [await late.setUp(`Transport: RTP/AVP;client_port=${port}-${port}`)]);
+    await feed(FRAMES.slice(20, 22));
+    pad.finish();
+    for (const expected of [1, 11, 21]) {
+      while (pictures < expected) await once(udp, 'message');
+      await late.ask('OPTIONS');
+      expect([pictures, hasSaidBye]).to.eql([expected, false]);
+      await clock.advance(100);
+    }
+    await clock.advance(500);
+    while (!hasSaidBye) await once(udp, 'message');
+    expect(pictures).to.equal(22);
+  });
+
+  it('keeps its sender reports on one line, however the arrival of frames wobbles', async () => {
+    await serve();
+    const reader = client();
+    await reader.ask('PLAY', [await reader.setUp()]);
+    await feed(
+      FRAMES.map((it, index) => ({ ...it, wallclock: 1.7e12 + 40 * index + (index % 7) * 30 })),
+    );
+    await reader.pictures();
+    const [first, second] = reader.data
+      .flatMap(({ channel, data }) => (channel === 1 ? parseRtcpPackets(data) : []))
+      .filter((it) => it.type === 'sender-report');
+    const passedMs = ntpToWallclock(second.ntpTime) - ntpToWallclock(first.ntpTime);
+    expect([passedMs, (second.rtpTimestamp - first.rtpTimestamp) >>> 0]).to.eql([5000, 450_000]);
+  });
+
   it('ends only the connection that sends bad input', async () => {
     await serve();
     const [good, bad] = [client(), client()];
@@ -186,6 +231,15 @@ describe('RtspServer', () => {
     late.socket.write('OPTIONS * RT');
     await once(late.socket, 'connect');
     await client().ask('OPTIONS');
+    const [{ status }] = await Promise.all([late.response(), clock.advance(10_000)]);
+    expect(status).to.equal(408);
+  });
+
+  it('holds a request to its deadline that began in one read with another', async () => {
+    await serve();
+    const late = client();
+    late.socket.write('OPTIONS * RTSP/1.0\r\nCSeq: 1\r\n\r\nOPTIONS * RT');
+    await late.response();
     const [{ status }] = await Promise.all([late.response(), clock.advance(10_000)]);
     expect(status).to.equal(408);
   });
@@ -247,6 +301,18 @@ describe('RtspServer', () => {
       handlers: { GET_PARAMETER: (_, { path }) => rtspResponse(200, { body: path }) },
     });
     expect(String((await client().ask('GET_PARAMETER')).body)).to.equal('/camera');
+  });
+
+  it('lets handlers keep a session of their own', async () => {
+    await serve({
+      handlers: {
+        SETUP: () => rtspResponse(200, { headers: { Session: 'own' } }),
+        PLAY: () => rtspResponse(200, { body: 'playing' }),
+      },
+    });
+    const { ask, setUp } = client();
+    expect(String((await ask('PLAY', [await setUp()])).body)).to.equal('playing');
+    expect((await client().ask('PLAY', ['Session: own'])).status).to.equal(454);
   });
 
   it('rejects with PORT_IN_USE on a busy port', async () => {
