@@ -2,6 +2,7 @@ import { Mp4SourceBin, type Mp4SourceBinOptions } from '../bins/mp4-source-bin.j
 import type { RtspSourceBinOptions } from '../bins/rtsp-source/options.js';
 import { RtspSourceBin } from '../bins/rtsp-source/rtsp-source-bin.js';
 import { invalidOption } from '../core/options.js';
+import { redact } from '../core/redact.js';
 import { SourceBin, type Source } from '../elements/source-bin.js';
 
 /** Where a ready-made pipeline gets its media. `onConnectionClosed` is `reconnect` by default. */
@@ -13,9 +14,17 @@ export interface SourceOptions
   readonly source: string | Source;
 }
 
-/** A URL with its scheme forgotten is no path either: it would be printed with its password. */
+/** A scheme, also in the quotes of a word processor or with its colon mistyped. */
+const SCHEME = /^[\s"'“”‘’„<]*(?:[a-z][\w+.-]+:[/\\]|rtsps?(?:[;.]?\/\/|:))/i;
+const ROOTED = /^(?:\.{0,2}[/\\](?!\/)|[a-z]:[/\\])/i;
+
+/** A mistyped URL is no path either: it would be printed with its password. */
 export function isPath(source: unknown): boolean {
-  return typeof source === 'string' && !/^\s*(?:[a-z][\w+.-]+:\/|[^/\\]*:[^/\\].*@)/i.test(source);
+  if (typeof source !== 'string') return false;
+  if (ROOTED.test(source)) return true;
+  const colonAt = source.indexOf(':');
+  const hasLogin = (colonAt >= 0 && source.includes('@', colonAt)) || redact(source) !== source;
+  return !hasLogin && !SCHEME.test(source);
 }
 
 export function openSource({ source, ...options }: SourceOptions): Source {

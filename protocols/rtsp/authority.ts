@@ -39,18 +39,21 @@ export function findUserInfoEnd(text: string): number {
     const { host, port } = leading;
     if (port === undefined || USUAL_PORTS.includes(port) || /[.:]|^localhost$/.test(host))
       return -1;
-    needed = 2;
+    needed = 1;
   }
   let parameterAt = leading && needed > 0 ? text.indexOf('=') : -1;
   let found = -1;
+  const queryAt = `${text}?`.search(/[?&]/);
   for (let at = text.indexOf('@'); at >= 0; at = text.indexOf('@', at + 1)) {
     const authority = parseAuthority(text, at + 1);
     if (!authority) continue;
     const score = likelihood(authority);
     const hasPath = text[at + 1 + authority.text.length] === '/';
-    // After a host and a parameter, an `@` belongs to that parameter's value.
+    // After a host and a parameter, an `@` belongs to that parameter's value, unless that host
+    // is a bare word and a far likelier one follows.
     const isInValue = parameterAt >= 0 && parameterAt < at;
-    if (isInValue && !(needed === 0 && score === 2 && hasPath)) continue;
+    const isFarLikelier = queryAt < at ? score === 2 && hasPath : score + Number(hasPath) >= 2;
+    if (isInValue && !((needed === 0 || found < 0) && isFarLikelier)) continue;
     if (score < needed || (score === 0 && found >= 0 && !hasPath)) continue;
     if (found < 0) parameterAt = text.indexOf('=', at);
     found = at;
