@@ -1,17 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import {
-  link,
-  lstat,
-  mkdir,
-  open,
-  readdir,
-  rename,
-  unlink,
-  type FileHandle,
-} from 'node:fs/promises';
+import { link, lstat, open, readdir, rename, unlink, type FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { MillraceError, systemCode } from '../core/errors.js';
 import { outputError } from './file-error.js';
+import { makeFolder } from './make-folder.js';
 
 export function outputExists(path: string): MillraceError {
   return new MillraceError(
@@ -39,7 +31,7 @@ export class DraftFile {
 
   /** Makes the folder if need be. With a `tag`, it deletes the drafts that had the same. */
   static async create(folder: string, tag = ''): Promise<DraftFile> {
-    await mkdir(folder, { recursive: true });
+    await makeFolder(folder);
     const prefix = `.millrace-draft-${tag}-`;
     for (const name of tag ? await readdir(folder) : []) {
       if (name.startsWith(prefix)) await unlink(join(folder, name)).catch(() => undefined);

@@ -1,9 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { mkdir, open, readdir, readFile, unlink } from 'node:fs/promises';
+import { existsSync } from 'node:fs';
+import { open, readdir, readFile, unlink } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { systemCode } from '../../core/errors.js';
+import { MillraceError, systemCode } from '../../core/errors.js';
 import { invalidOption } from '../../core/options.js';
 import { outputError } from '../file-error.js';
+import { makeFolder } from '../make-folder.js';
 import { callsFor, THREADED } from './file-calls.js';
 import { GrowingDraft } from './growing-draft.js';
 import type { GrowingFile, HlsStorage } from './storage.js';
@@ -31,7 +33,7 @@ export class FileStorage implements HlsStorage {
 
   async open(): Promise<string[]> {
     try {
-      await mkdir(this.#directory, { recursive: true });
+      await makeFolder(this.#directory);
       // Permission bits do not tell of a read-only mount, so try it.
       await (await open(this.#draftPath(), 'wx')).close();
       this.#calls = await callsFor(this.#directory);
@@ -63,7 +65,7 @@ export class FileStorage implements HlsStorage {
       path: this.#pathOf(name),
       draft: this.#draftPath(),
       check: () => this.checkRight?.(),
-      explain: (thrown) => outputError(thrown, this.#directory),
+      explain: (thrown) => this.#explain(thrown),
     });
   }
 
@@ -74,6 +76,16 @@ export class FileStorage implements HlsStorage {
 
   /** @internal Throws if the folder has become another writer's. Its `open` deletes our drafts. */
   protected checkRight?(): void;
+
+  #explain(thrown: unknown): MillraceError {
+    if (systemCode(thrown) !== 'ENOENT' || !existsSync(this.#directory))
+      return outputError(thrown, this.#directory);
+    return new MillraceError(
+      'PLAYLIST_CONFLICT',
+      `Another program has taken over or emptied ${this.#directory}. Give each stream its own folder.`,
+      { cause: thrown },
+    );
+  }
 
   #draftPath(): string {
     return join(this.#directory, `${this.#draftPrefix}-${this.#drafts++}.tmp`);

@@ -6,6 +6,7 @@ import { expect } from 'chai';
 import type { Frame } from '../../core/chunks.js';
 import { Fmp4Muxer } from '../../elements/fmp4-muxer.js';
 import { HlsSink, type HlsSinkOptions } from '../../elements/hls-sink.js';
+import { FileStorage } from '../../elements/hls-storage/file-storage.js';
 import { writeAll } from '../../elements/write-all.js';
 import { failure, short } from '../support/camera.js';
 import { JudgingStorage, parseIndex, parseMedia } from '../support/hls-rules.js';
@@ -162,5 +163,15 @@ describe('writeAll', () => {
       ['ab', '', 'cdefg', 'h'].map((text) => Buffer.from(text)),
     );
     expect(written).to.equal('abcdefgh');
+  });
+
+  it('tells the older of two writers that the folder has been taken', async () => {
+    const directory = temporaryFolder();
+    const older = new FileStorage(directory);
+    await older.open();
+    const file = older.begin('a.m4s');
+    while ((await readdir(directory)).length === 0);
+    await new FileStorage(directory).open();
+    await failure(file.complete(), 'PLAYLIST_CONFLICT');
   });
 });

@@ -1,0 +1,21 @@
+import { mkdir, stat } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { systemCode } from '../core/errors.js';
+
+async function makeOne(path: string): Promise<void> {
+  await mkdir(path).catch(async (thrown: unknown) => {
+    const found = await stat(path).catch(() => undefined);
+    if (!found?.isDirectory()) throw thrown;
+  });
+}
+
+/** Makes a folder and its parents. Node's `recursive` never returns where a parent takes no children. */
+export async function makeFolder(path: string): Promise<void> {
+  try {
+    await makeOne(path);
+  } catch (thrown) {
+    if (systemCode(thrown) !== 'ENOENT' || dirname(path) === path) throw thrown;
+    await makeFolder(dirname(path));
+    await makeOne(path);
+  }
+}
