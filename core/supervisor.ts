@@ -92,7 +92,7 @@ export class Supervisor
 
   /**
    * Starts the children in order. Resolves once all have ended, or rejects with `RESTART_LIMIT`
-   * or a child's `UNAUTHORIZED`.
+   * or a child's `UNAUTHORIZED` or `FORBIDDEN`.
    */
   run(): Promise<void> {
     return (this.#running ??= this.#run());
@@ -151,9 +151,10 @@ export class Supervisor
   #afterEnd(slot: Slot, life: Life, error: MillraceError | undefined): void {
     slot.life = undefined;
     // Cameras lock an address out after a few wrong passwords.
-    const isFinal = slot.restart === 'temporary' || error?.code === 'UNAUTHORIZED';
+    const isRefused = error?.code === 'UNAUTHORIZED' || error?.code === 'FORBIDDEN';
+    const isFinal = slot.restart === 'temporary' || isRefused;
     const restarts = !isFinal && (slot.restart === 'permanent' || error !== undefined);
-    if (error?.code === 'UNAUTHORIZED') this.#refusedLogin = error;
+    if (isRefused) this.#refusedLogin = error;
     if (!life.isStopping && !restarts) this.#slots.delete(slot.name);
     this.emit('child-terminated', slot.name, error);
     if (life.isStopping || this.#stopped) return;

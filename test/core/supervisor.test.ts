@@ -105,19 +105,20 @@ describe('Supervisor', () => {
     await running;
   });
 
-  it('does not repeat a refused login, nor does a supervisor around it', async () => {
-    const { supervisor, child, news } = supervise();
-    const outer = supervise();
-    const ended = failure(
-      outer.supervisor.add('site', () => supervisor.add('a', idle)).run(),
-      'UNAUTHORIZED',
-    );
-    await Promise.all([outer.news(), news()]);
-    child('a').destroy(new MillraceError('UNAUTHORIZED', 'Refused.'));
-    expect(await news()).to.equal('!a');
-    expect(await outer.news()).to.equal('!site');
-    await ended;
-  });
+  for (const code of ['UNAUTHORIZED', 'FORBIDDEN'])
+    it(`restarts nothing after ${code}, nor does a supervisor around it`, async () => {
+      const { supervisor, child, news } = supervise();
+      const outer = supervise();
+      const ended = failure(
+        outer.supervisor.add('site', () => supervisor.add('a', idle)).run(),
+        code,
+      );
+      await Promise.all([outer.news(), news()]);
+      child('a').destroy(new MillraceError(code, 'Refused.'));
+      expect(await news()).to.equal('!a');
+      expect(await outer.news()).to.equal('!site');
+      await ended;
+    });
 
   it('restarts a side process that is killed, and ends it when it stops', async () => {
     const supervisor = new Supervisor({ backoff: { initialMs: 1 } });
