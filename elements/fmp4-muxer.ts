@@ -19,6 +19,11 @@ export interface Fmp4MuxerOptions extends MergerOptions {
   readonly maxFrameDurationMs?: number | undefined;
   /** Cuts all of a gap after a loss out, as suits a live view. Default: false, which keeps real time. */
   readonly closeGaps?: boolean | undefined;
+  /**
+   * While a picture stands still, sound goes out in fragments of its own once this much has come.
+   * That suits a recording, and not HLS. Default: it waits for the next picture.
+   */
+  readonly maxHoldMs?: number | undefined;
   /** @internal Only between our own elements. See core/recycling.ts. */
   readonly releasesFrames?: boolean | undefined;
   /** @internal */
@@ -47,14 +52,18 @@ export class Fmp4Muxer extends Merger<Mp4Chunk> {
   readonly #fragmenter: Fragmenter;
   readonly #slots = new Map<Lane, Partial<Record<MediaType, Slot>>>();
   readonly #leftOut = new Set<string>();
+  /** Inputs that may replace one that is about to end, and so get no track of their own yet. */
+  readonly #successors = new Map<Lane, Format>();
   #hasTrack = false;
+  #hasFrames = false;
 
   constructor(options: Fmp4MuxerOptions = {}) {
     super(options);
-    const { fragmentDurationMs = 500, maxFrameDurationMs = 60_000 } = options;
+    const { fragmentDurationMs = 500, maxFrameDurationMs = 60_000, maxHoldMs } = options;
     this.#fragmenter = new Fragmenter({
       fragmentDurationMs: durationOption('fragmentDurationMs', fragmentDurationMs, 0),
       maxFrameDurationMs: Math.min(durationOption('maxFrameDurationMs', maxFrameDurationMs), 36e5),
+      maxHoldMs: maxHoldMs === undefined ? Infinity : durationOption('maxHoldMs', maxHoldMs),
       closeGaps: options.closeGaps ?? false,
       releasesFrames: options.releasesFrames ?? false,
       allocate: (size) =>
@@ -62,6 +71,7 @@ export class Fmp4Muxer extends Merger<Mp4Chunk> {
           ? allocate(size)
           : Buffer.allocUnsafe(size),
       emit: (chunk) => this.push(chunk),
+      warn: (code, message) => this.warn(code, message),
       drop: (frames) => this.count('dropped', frames),
     });
   }
@@ -80,6 +90,11 @@ export class Fmp4Muxer extends Merger<Mp4Chunk> {
   /** @internal */
   protected override laneOpened(lane: Lane, format: Format | undefined): void {
     if (this.#slots.has(lane)) return;
+    if (format && this.#hasFrames && [...this.#slots.values()].some((it) => it[format.type])) {
+      this.#successors.set(lane, format);
+      return;
+    }
+    this.#successors.delete(lane);
     this.#slots.set(lane, {});
     if (format) this.#open(lane, format);
     this.#updateAwaited();
@@ -89,12 +104,15 @@ export class Fmp4Muxer extends Merger<Mp4Chunk> {
   protected override laneEnded(lane: Lane): void {
     for (const slot of Object.values(this.#slots.get(lane) ?? {})) slot.hasEnded = true;
     this.#slots.delete(lane);
+    this.#successors.delete(lane);
+    for (const [successor, format] of this.#successors) this.laneOpened(successor, format);
     this.#updateAwaited();
   }
 
   /** @internal */
   protected override process(frame: Frame, lane: Lane): void {
     const { format } = frame;
+    this.#hasFrames = true;
     this.#fragmenter.add(this.#slots.get(lane)?.[format.type] ?? this.#open(lane, format), frame);
   }
 
@@ -107,6 +125,7 @@ export class Fmp4Muxer extends Merger<Mp4Chunk> {
   #open(lane: Lane, format: Format): Slot {
     const slot = this.#fragmenter.open(format);
     this.#slots.set(lane, { ...this.#slots.get(lane), [format.type]: slot });
+    this.#successors.delete(lane);
     this.#hasTrack = true;
     this.#updateAwaited();
     return slot;

@@ -7,7 +7,7 @@ import { refuseSameFile } from './same-file.js';
 import { SourcePipeline, type SourcePipelineOptions } from './source-pipeline.js';
 
 /** With the recorder's syncs, these keep what a crash can cost within 1.5 s. */
-const MUXING = { fragmentDurationMs: 500, maxWaitMs: 400, keepOpen: true };
+const MUXING = { fragmentDurationMs: 500, maxWaitMs: 400, maxHoldMs: 500, keepOpen: true };
 const READ_DELAY_MS = 100;
 
 /** Options of `RecordPipeline`. */

@@ -1,7 +1,14 @@
-import { decodeTimeMs, type Frame, type Mp4Chunk, type Mp4ChunkInfo } from '../../core/chunks.js';
+import {
+  decodeTimeMs,
+  markDiscontinuity,
+  type Frame,
+  type Mp4Chunk,
+  type Mp4ChunkInfo,
+} from '../../core/chunks.js';
+import type { Warn } from '../../core/errors.js';
 import type { Format, Mp4Format } from '../../core/format.js';
 import { release } from '../../core/recycling.js';
-import { fragment } from './fragment.js';
+import { fragment, type Run } from './fragment.js';
 import { SOUND_SLACK_MS, type TrackBuffer } from './track-buffer.js';
 import { TrackTable, type Slot } from './track-table.js';
 
@@ -16,10 +23,12 @@ const MAX_TRAILING_MS = 1000;
 export interface FragmenterOptions {
   readonly fragmentDurationMs: number;
   readonly maxFrameDurationMs: number;
+  readonly maxHoldMs: number;
   readonly closeGaps: boolean;
   readonly releasesFrames: boolean;
   readonly allocate: (size: number) => Buffer;
   readonly emit: (chunk: Mp4Chunk) => void;
+  readonly warn: Warn;
   readonly drop: (frames: number) => void;
 }
 
@@ -56,8 +65,9 @@ export class Fragmenter {
     slot.hasKeyframe ||= frame.keyframe;
     const isLeading = slot === this.#lead || this.#takesLead(slot, frame);
     if (!slot.hasKeyframe || !(slot.buffer ?? slot.change)) this.#options.drop(1);
-    else if (isLeading) this.#advance(slot, frame);
+    else if (isLeading) this.#advance(slot, slot.isTakenOver ? markDiscontinuity(frame) : frame);
     else this.#follow(slot, frame);
+    slot.isTakenOver &&= !slot.hasKeyframe;
   }
 
   /** Emits all that is held. */
@@ -76,7 +86,9 @@ export class Fragmenter {
     if (frame.format.type !== 'video') {
       // Sound with a known length is queued, and takes the lead from there if no picture does.
       const isQueued = (slot.change ?? slot.buffer)?.packing.duration !== undefined;
-      return !lead && !isQueued && !this.#expectsPictures();
+      // With the pictures gone, no key frame will come for a new format to wait for.
+      const isDue = lead ? lead.hasEnded && slot.change !== undefined : !isQueued;
+      return isDue && !this.#expectsPictures();
     }
     return frame.keyframe && (lead?.format.type !== 'video' || lead.hasEnded);
   }
@@ -133,9 +145,19 @@ export class Fragmenter {
       for (const buffer of this.#table.buffers) this.#options.drop(buffer.discardBefore(Infinity));
       return false;
     }
+    if (duration > longest && !followsLoss) this.#warnOfGap();
     const shown = duration > longest || followsLoss ? this.#shownInGap(lead) : duration;
     this.#release(lead, Math.max(1, Math.min(duration, shown)));
     return duration <= shown;
+  }
+
+  #warnOfGap(): void {
+    if (this.#lead?.format.type !== 'video' || this.#lead.hasEnded) return;
+    this.#options.warn(
+      'PICTURES_TOO_FAR_APART',
+      `No picture came for over ${this.#options.maxFrameDurationMs / 1000} s. The rest of the gap ` +
+        "is cut out, with its sound. Raise the camera's frame rate, or the segment duration.",
+    );
   }
 
   /** How long the last frame before a gap lasts at most. */
@@ -192,9 +214,27 @@ export class Fragmenter {
     } else if (!lead?.held) {
       this.#options.drop(buffer.discardBefore(nowMs - SOUND_SLACK_MS));
     } else if (waitedMs > this.#options.maxFrameDurationMs + SOUND_SLACK_MS) {
+      this.#warnOfGap();
       this.#release(lead, this.#shownInGap(lead));
       this.#cut();
+    } else if (
+      first &&
+      Math.min(waitedMs, nowMs - decodeTimeMs(first)) >= this.#options.maxHoldMs
+    ) {
+      this.#cut();
+      this.#emitSound(buffer, nowMs, first.wallclock);
     }
+  }
+
+  /** Emits queued sound ahead of the picture that is held. Such a fragment adds no length. */
+  #emitSound(sound: TrackBuffer, nowMs: number, wallclock: number): void {
+    const { format } = this.#table;
+    if (format !== this.#emittedFormat) return;
+    this.#options.drop(sound.laySound(this.#zeroMs, this.#emittedMs, nowMs - this.#zeroMs));
+    const run = sound.take();
+    if (run.samples.length === 0) return;
+    const flags = { keyframe: false, beforeKeyframe: false, discontinuity: false };
+    this.#emit(this.#pack([run]), { kind: 'fragment', format, durationMs: 0, wallclock, ...flags });
   }
 
   /** Makes queued sound the lead. */
@@ -238,11 +278,7 @@ export class Fragmenter {
       const info = { format, durationMs: 0, keyframe: false, wallclock, discontinuity: false };
       this.#emit(Buffer.from(format.init), { kind: 'init', beforeKeyframe: keyframe, ...info });
     }
-    const filled = runs.filter(({ samples }) => samples.length > 0);
-    const bytes = fragment(++this.#sequenceNumber, filled, this.#options.allocate);
-    for (const { samples } of this.#options.releasesFrames ? filled : [])
-      for (const { data } of samples) release(data);
-    this.#emit(bytes, {
+    this.#emit(this.#pack(runs), {
       kind: 'fragment',
       format,
       durationMs,
@@ -251,6 +287,14 @@ export class Fragmenter {
       wallclock,
       discontinuity,
     });
+  }
+
+  #pack(runs: readonly Run[]): Buffer {
+    const filled = runs.filter(({ samples }) => samples.length > 0);
+    const bytes = fragment(++this.#sequenceNumber, filled, this.#options.allocate);
+    for (const { samples } of this.#options.releasesFrames ? filled : [])
+      for (const { data } of samples) release(data);
+    return bytes;
   }
 
   #emit(bytes: Buffer, info: Mp4ChunkInfo): void {

@@ -15,6 +15,8 @@ export class Slot {
   /** Pictures are of no use before the first key frame. */
   hasKeyframe = false;
   hasEnded = false;
+  /** True from when another input takes it over, until that one's first frame. */
+  isTakenOver = false;
 
   constructor(format: Format) {
     this.format = format;
@@ -62,6 +64,7 @@ export class TrackTable {
     const vacant = this.slots.find((slot) => slot.hasEnded && slot.format.type === format.type);
     if (vacant) {
       vacant.hasEnded = vacant.hasKeyframe = false;
+      vacant.isTakenOver = true;
       vacant.describe(format);
       return vacant;
     }

@@ -106,4 +106,13 @@ describe('Fmp4Muxer', () => {
     const { message } = await failure(through(packets, new Fmp4Muxer()), 'WRONG_LINK');
     expect(message).to.match(/Readable sends RTP packets, but Fmp4Muxer takes frames.*depayloader/);
   });
+
+  it('with maxHoldMs, lets sound out while the picture stands still, and loses none', async () => {
+    const stalling = clip.video.filter((_, index) => index < 40 || index >= 175);
+    const chunks = await mux([stalling, clip.audio], { maxHoldMs: 500 });
+    expect(expectSeamless(chunks)).to.deep.equal([8 * 90_000, 8 * 48_000]);
+    const sound = chunks.flatMap(runsOf).filter(({ trackId }) => trackId === 2);
+    for (const { ticks } of sound) expect(ticks / 48).to.be.below(1050);
+    expect(chunks.reduce((sum, it) => sum + it.durationMs, 0)).to.be.closeTo(8000, 0.01);
+  });
 });

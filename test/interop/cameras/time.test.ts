@@ -110,7 +110,8 @@ describeWith(['ffmpeg'], 'cameras: time', () => {
     const { directory, index } = await playInTurn({}, { tracks: [pcma.frames, h265.frames] });
     const expected = [...(await pictures()), ...(await pictureHashes(h265.path))];
     expect(await picturesIn(directory)).to.deep.equal(expected);
-    expect(readFileSync(index, 'utf8')).to.match(/hvc1.*fLaC/);
+    expect(readFileSync(index, 'utf8')).to.match(/CODECS="[^"]*hvc1[^"]*fLaC/);
+    expect(moviesIn(directory)[1].toString('latin1').match(/tkhd/g)).to.have.length(2);
     expect((await decodeAudio(moviesIn(directory)[1])).seconds).to.be.closeTo(3, 0.1);
   });
 
@@ -118,5 +119,11 @@ describeWith(['ffmpeg'], 'cameras: time', () => {
     const { directory } = await playInTurn({}, { tracks: [video] }, {});
     expect(await picturesIn(directory)).to.have.length(3 * 75);
     expect(secondsIn(directory)).to.be.closeTo(9, 0.2);
+    expect(playlistIn(directory).segments.filter((it) => it.discontinuity)).to.have.length(2);
+  });
+
+  it('keeps the sound after a reboot without pictures, in another codec', async () => {
+    const { directory } = await playInTurn({}, { tracks: [(await encodePcm('pcma')).frames] });
+    expect((await decodeAudio(moviesIn(directory)[1])).seconds).to.be.closeTo(3, 0.1);
   });
 });
