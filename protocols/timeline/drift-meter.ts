@@ -19,6 +19,18 @@ export class DriftMeter {
   #means: number[] = [];
   #baselineMs: number | undefined;
 
+  /** How far ahead of the picture the sound was at first. */
+  get baselineMs(): number {
+    return this.#baselineMs ?? 0;
+  }
+
+  /** Forgets all but the baseline. */
+  restart(): void {
+    this.#windowStartMs = undefined;
+    this.#sumMs = this.#samples = 0;
+    this.#means = [];
+  }
+
   /** Accepts that the sound was moved on purpose, so that this is not taken for drift. */
   moveBaseline(byMs: number): void {
     this.#means = this.#means.map((mean) => mean + byMs);

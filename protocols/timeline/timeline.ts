@@ -4,6 +4,7 @@ import type { RtpFormat } from '../../core/format.js';
 import { findCodec } from '../codecs/table.js';
 import { timestampDistance } from '../rtp/packet.js';
 import { DriftMeter } from './drift-meter.js';
+import { StrayMeter } from './stray-meter.js';
 import { TrackTime } from './track-time.js';
 
 /** RTP-Info and sender reports may move a track this far from where its arrival puts it. */
@@ -33,6 +34,7 @@ interface Member {
 
 interface Sound extends Member {
   readonly drift: DriftMeter;
+  readonly stray: StrayMeter;
   measuredAtStep: number;
   reportedSkewMs?: number;
   isAligned: boolean;
@@ -83,7 +85,7 @@ export class Timeline {
       stamp: (packet, arrivalMs, afterGap) => {
         const { steps } = time;
         const pts = time.stamp(packet, arrivalMs, afterGap);
-        if (member === this.#picture && time.steps !== steps) this.#measureDrift(time.positionMs);
+        if (member === this.#picture && time.steps !== steps) this.#keepTogether(time);
         return pts;
       },
       report: ({ timestamp, wallclock }) => {
@@ -100,7 +102,13 @@ export class Timeline {
   #join({ type }: RtpFormat, time: TrackTime): Member {
     if (type === 'video' && !this.#picture) return (this.#picture = { time });
     if (type !== 'audio') return { time };
-    const sound = { time, drift: new DriftMeter(), measuredAtStep: -1, isAligned: false };
+    const sound = {
+      time,
+      drift: new DriftMeter(),
+      stray: new StrayMeter(),
+      measuredAtStep: -1,
+      isAligned: false,
+    };
     this.#sounds.push(sound);
     return sound;
   }
@@ -131,12 +139,24 @@ export class Timeline {
     return isPlausible ? Math.max(byHintMs, this.#startMs) : byArrivalMs;
   }
 
-  #measureDrift(pictureMs: number): void {
+  #keepTogether(picture: TrackTime): void {
     for (const sound of this.#sounds) {
       // Sound that has not moved is in a gap, and says nothing about its clock.
       if (sound.time.steps === sound.measuredAtStep) continue;
       sound.measuredAtStep = sound.time.steps;
-      sound.time.shift(sound.drift.add(sound.time.positionMs, pictureMs));
+      const { time, drift, stray } = sound;
+      time.shift(drift.add(time.positionMs, picture.positionMs));
+      const aheadMs = time.positionMs - picture.positionMs - drift.baselineMs;
+      const strayMs = stray.add(aheadMs, picture.positionMs, picture.arrivalMs);
+      if (strayMs === 0) continue;
+      this.#onRepair(
+        'TIMESTAMP_JUMP',
+        `The RTP timestamps put the sound ${(Math.abs(strayMs) / 1000).toFixed(1)} s ` +
+          `${strayMs > 0 ? 'ahead of' : 'behind'} the picture. Going by arrival.`,
+      );
+      // Only forward can a track be moved at once.
+      (strayMs > 0 ? picture : time).shift(Math.abs(strayMs));
+      drift.restart();
     }
   }
 

@@ -165,7 +165,7 @@ export class TrackTime {
     } else if (position > this.#furthest && !afterGap) {
       this.#usualStep = this.#steps === 0 ? step : (3 * this.#usualStep + step) / 4;
     }
-    if (this.#shift !== 0) {
+    if (this.#shift !== 0 && !isReordered) {
       const shift = Math.max(this.#shift, -MAX_SLEW * Math.max(position - this.#furthest, 0));
       this.#shift -= shift;
       position += shift;

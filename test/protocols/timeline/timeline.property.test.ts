@@ -71,6 +71,37 @@ describe('Timeline', () => {
     expect(sent.map((ms) => stamp(ms, ms < 100 ? ms : 4000))).to.eql(sent);
   });
 
+  it('brings live tracks together again after a false step that looks like a gap', () => {
+    const [track, stepMs] = [fc.nat(1), fc.integer({ min: 900, max: 4900 })];
+    fc.assert(
+      fc.property(track, stepMs, fc.integer({ min: 1, max: 20 }), (stepping, byMs, at) => {
+        const { add, repairs } = open();
+        const stamps = [add('video'), add('audio', 77)];
+        for (let n = 0; n < 500; n++) {
+          const [picture, sound] = stamps.map((stamp, index) =>
+            stamp(n * 40 + (index === stepping && n >= at ? byMs : 0), n * 40),
+          );
+          if (n > 75) expect(sound).to.be.closeTo(picture, 80);
+        }
+        expect(repairs).to.eql(['TIMESTAMP_JUMP']);
+      }),
+    );
+  });
+
+  it('leaves live tracks alone through a gap in one, or pictures that are held up', () => {
+    for (const trouble of ['no sound', 'no pictures', 'late pictures']) {
+      const { add, repairs } = open();
+      const [picture, sound] = [add('video'), add('audio', 77)];
+      for (let n = 0; n < 200; n++) {
+        const isInGap = n > 50 && n < 100;
+        const ms = 40 * (trouble === 'late pictures' && n > 50 ? n - 49 : n);
+        if (!isInGap || trouble === 'no sound') expect(picture(ms, n * 40)).to.equal(ms);
+        if (!isInGap || trouble !== 'no sound') expect(sound(n * 40, n * 40)).to.equal(n * 40);
+      }
+      expect(repairs, trouble).to.eql([]);
+    }
+  });
+
   it('keeps the filmed length through a jump on one track or all', () => {
     const jumps = fc.constantFrom(0, 3_600_000, -3_600_000, -2000);
     fc.assert(
