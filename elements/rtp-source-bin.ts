@@ -92,6 +92,12 @@ export abstract class RtpSourceBin<Events = RtpSourceEvents> extends SourceBin<
     return Math.max(...[...this.#outlets.values()].map(({ wallclock }) => wallclock));
   }
 
+  /** @internal How many packets the first video track has had, if there is one. */
+  protected get videoPackets(): number | undefined {
+    const video = this.tracks.find(({ type, format }) => type === 'video' && format);
+    return video && this.#outlets.get(video)?.stats.chunksIn;
+  }
+
   /** @internal Lets each track find out whether the sender skipped ahead during a pause. */
   protected expectSkip(): void {
     for (const outlet of this.#outlets.values()) outlet.expectSkip();

@@ -15,6 +15,7 @@ import { sourceSettings, type RtspSourceBinOptions, type SourceSettings } from '
 import { dateOption } from './replay.js';
 import { isWorthRetrying } from './retry-policy.js';
 import { Session } from './session.js';
+import { SetupTroubles } from './setup-troubles.js';
 
 /** A replay that falls silent this near its end has reached it. */
 const REPLAY_END_MS = 2000;
@@ -37,6 +38,7 @@ function areAlike(a: readonly RtspTrack[], b: readonly RtspTrack[]): boolean {
 export class RtspSourceBin extends RtpSourceBin<RtspSourceBinEvents> {
   readonly #settings: SourceSettings;
   readonly #halting = new AbortController();
+  readonly #troubles = new SetupTroubles();
   #session: Session | undefined;
   #reception: Reception | undefined;
   #readDelayMs: number;
@@ -251,6 +253,8 @@ export class RtspSourceBin extends RtpSourceBin<RtspSourceBinEvents> {
     await session.client.close();
     if (this.#isHalting) return;
     const { onConnectionClosed, backoff, transports } = this.#settings;
+    if (session.blamesSideTrack) return;
+    this.#troubles.forget();
     if (session.blamesTransport(reason)) {
       const next = transports[++this.#transportIndex]?.toUpperCase() ?? '';
       this.warn('TRANSPORT_CHANGED', `Trying ${next} instead. ${reason.message}`);
@@ -268,12 +272,15 @@ export class RtspSourceBin extends RtpSourceBin<RtspSourceBinEvents> {
 
   #createSession(): Session {
     const settings = this.#settings;
+    const isEndless = settings.onConnectionClosed === 'reconnect' && !settings.replay;
     const session = new Session({
       settings,
       clock: this.clock,
       warn: (code, message) => this.warn(code, message),
       transport: settings.transports[this.#transportIndex] ?? 'tcp',
       isTrial: this.#transportIndex < settings.transports.length - 1,
+      videoPackets: () => (isEndless ? this.videoPackets : undefined),
+      troubles: this.#troubles,
     });
     session.client.setReadDelay(this.#readDelayMs);
     session.client.on('warning', ({ code, message }) => this.warn(code, message));

@@ -11,6 +11,7 @@ import { parseRtpInfo, type RtpInfo } from '../../protocols/rtsp/rtp-info.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
 import type { SourceSettings } from './options.js';
 import { replayHeaders } from './replay.js';
+import type { SetupTroubles } from './setup-troubles.js';
 import { Watchdog, type Verdict } from './watchdog.js';
 
 /** How long UDP gets to show that it arrives, when TCP can be tried instead. */
@@ -26,6 +27,8 @@ export interface SessionContext {
   readonly transport: 'tcp' | 'udp';
   /** True if another transport remains to be tried. */
   readonly isTrial: boolean;
+  readonly videoPackets: () => number | undefined;
+  readonly troubles: SetupTroubles;
 }
 
 /** RTP-Info's URLs are often written otherwise than the SDP's, so the last part is compared. */
@@ -41,6 +44,8 @@ export class Session {
   readonly packets: PacketQueue;
   /** Resolves once it has closed: to why, or to nothing if the stream ended or it was asked to. */
   readonly ended: Promise<MillraceError | undefined>;
+  /** True if it failed at the SETUP of a track that the video can do without. */
+  blamesSideTrack = false;
   readonly #context: SessionContext;
   readonly #watchdog: Watchdog;
   #routes: (TrackRoute & { readonly format: RtspTrack })[] = [];
@@ -49,10 +54,14 @@ export class Session {
   #isClosed = false;
 
   constructor(context: SessionContext) {
-    const { settings, clock } = (this.#context = context);
+    const { settings, clock, videoPackets } = (this.#context = context);
     this.client = new RtspClient({ ...settings.client, clock });
     this.packets = this.client.packetQueue;
-    this.#watchdog = new Watchdog(this.client, clock, (verdict) => this.#conclude(verdict));
+    this.#watchdog = new Watchdog(this.client, {
+      clock,
+      videoPackets,
+      conclude: (verdict) => this.#conclude(verdict),
+    });
     this.ended = new Promise((resolve) => {
       this.client.once('close', (reason) => {
         this.#isClosed = true;
@@ -87,7 +96,7 @@ export class Session {
   }
 
   async setUp(): Promise<void> {
-    const { settings, warn } = this.#context;
+    const { settings, warn, troubles } = this.#context;
     await this.client.options().catch((thrown: unknown) => {
       // Its answer is not needed, and some cameras have none.
       if (!isRefusal(thrown)) throw thrown;
@@ -101,13 +110,19 @@ export class Session {
     const main = wanted.find(({ type, format }) => type === 'video' && format) ?? wanted[0];
     this.#triedSetup = true;
     for (const track of wanted) {
-      await this.#setUpTrack(track).catch((thrown: unknown) => {
-        if (track === main || !isRefusal(thrown)) throw thrown;
-        warn(
-          'TRACK_LEFT_OUT',
-          `The ${track.codec} track is left out: ${toMillraceError(thrown).message}`,
-        );
-      });
+      let refusal = track === main ? undefined : troubles.against(track);
+      refusal ??= await this.#setUpTrack(track).then(
+        () => undefined,
+        (thrown: unknown) => {
+          const error = toMillraceError(thrown);
+          if (track !== main && isRefusal(error)) return error;
+          this.blamesSideTrack = track !== main;
+          troubles.note(track, error);
+          throw error;
+        },
+      );
+      if (refusal)
+        warn('TRACK_LEFT_OUT', `The ${track.codec} track is left out: ${refusal.message}`);
     }
   }
 

@@ -13,15 +13,25 @@ const BUSY_CHECKS = 10;
 /** What a `Watchdog` concludes. */
 export type Verdict = 'silence' | 'video-silence' | 'bye';
 
+/** What a `Watchdog` is to do. */
+export interface WatchdogSetup {
+  readonly clock: Clock;
+  /** The packets that have reached the video's outputs, if it must never stop. */
+  readonly videoPackets: () => number | undefined;
+  readonly conclude: (verdict: Verdict) => void;
+}
+
 /** Judges a session's life by its media. */
 export class Watchdog {
   readonly #client: RtspClient;
   readonly #clock: Clock;
+  readonly #videoPackets: () => number | undefined;
   readonly #conclude: (verdict: Verdict) => void;
   #cancelChecks: (() => void) | undefined;
   #cancelLinger: (() => void) | undefined;
 
-  constructor(client: RtspClient, clock: Clock, conclude: (verdict: Verdict) => void) {
+  constructor(client: RtspClient, { clock, videoPackets, conclude }: WatchdogSetup) {
+    this.#videoPackets = videoPackets;
     this.#client = client;
     this.#clock = clock;
     this.#conclude = conclude;
@@ -57,7 +67,9 @@ export class Watchdog {
     this.#cancelChecks = repeat(this.#clock, intervalMs, () => {
       const pictures = this.#client.activity.find(({ track }) => track.type === 'video');
       note(all, this.packets);
-      if (pictures?.packets && !pictures.hasSaidBye) note(video, pictures.packets);
+      const delivered = this.#videoPackets();
+      if (delivered !== undefined) note(video, delivered);
+      else if (pictures?.packets && !pictures.hasSaidBye) note(video, pictures.packets);
       if (all.quietMs >= (all.packets > 0 ? timeoutMs : firstTimeoutMs)) this.#conclude('silence');
       else if (video.quietMs >= VIDEO_PATIENCE * timeoutMs) this.#conclude('video-silence');
     });

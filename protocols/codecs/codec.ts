@@ -70,6 +70,8 @@ export interface Codec {
   fromRtpFormat(rtp: RtpFormat): Format;
   /** How frames are announced in SDP. A codec with a static payload type may use that instead. */
   toRtpFormat(format: Format, payloadType: number, encodingName?: string): RtpFormat;
+  /** @internal True for an RTP payload that only this codec can have, as SDP may name another. */
+  recognises?(payload: Buffer): boolean;
   createDepacketizer(rtp: RtpFormat, context: CodecContext): Depacketizer;
   /** Cuts a frame into RTP payloads of at most `maxBytes`. */
   packetize(frame: Frame, maxBytes: number, rtp: RtpFormat): RtpPayload[];

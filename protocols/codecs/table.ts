@@ -70,3 +70,10 @@ export function requireCodec(name: string): Codec {
       'Choose another in the sender, or add it with registerCodec().',
   );
 }
+
+/** The entries that a track may turn out to be, when its SDP says `name`. */
+export function lookalikesOf(name: string): Codec[] {
+  const known = [...byName.values()].filter((codec) => 'recognises' in codec);
+  const others = known.filter((codec) => codec.name !== name);
+  return others.length < known.length ? others : [];
+}

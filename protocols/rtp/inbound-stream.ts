@@ -1,6 +1,8 @@
 import type { RtpFields, RtpPacket } from '../../core/chunks.js';
 import type { Warn } from '../../core/errors.js';
 import type { RtpFormat } from '../../core/format.js';
+import type { Codec } from '../codecs/codec.js';
+import { lookalikesOf } from '../codecs/table.js';
 import type { ClockReport, Timeline, TimelineTrack } from '../timeline/timeline.js';
 import { Wallclock } from '../timeline/wallclock.js';
 import { SequenceTracker } from './sequence-tracker.js';
@@ -21,11 +23,13 @@ export interface InboundContext {
 
 /** Turns the packets of one RTP stream, as they arrive, into chunks with a place and a time. */
 export class InboundStream {
-  readonly format: RtpFormat;
+  format: RtpFormat;
   readonly sequence: SequenceTracker;
   readonly #track: TimelineTrack;
   readonly #wallclock: Wallclock;
   readonly #onRepair: Warn;
+  readonly #warn: Warn;
+  #lookalikes: readonly Codec[];
   #announcedSsrc: number | undefined;
   #earlyReport: [ClockReport, arrivalMs: number] | undefined;
 
@@ -40,6 +44,8 @@ export class InboundStream {
     this.#track = context.timeline.addTrack(format, announced.timestamp);
     this.#wallclock = new Wallclock(context.warn);
     this.#onRepair = context.onRepair;
+    this.#warn = context.warn;
+    this.#lookalikes = lookalikesOf(format.codec);
     this.#announcedSsrc = announced.ssrc;
   }
 
@@ -61,6 +67,8 @@ export class InboundStream {
     if (this.#announcedSsrc !== undefined) this.#checkSsrc(fields.ssrc);
     const arrival = this.sequence.add(fields);
     if (arrival === 'repeat') return undefined;
+    for (const codec of this.#lookalikes)
+      if (codec.recognises?.(fields.payload)) this.#readAs(codec);
     const afterGap = arrival === 'after-gap';
     const pts =
       arrival === 'late'
@@ -87,6 +95,13 @@ export class InboundStream {
       wallclock: this.#wallclock.of(fields, (pts * 1000) / this.format.clockRate, arrivalMs),
       discontinuity: afterGap,
     };
+  }
+
+  #readAs({ name, encodingNames: [encodingName = name] }: Codec): void {
+    const { type, codec, clockRate, rtpmap } = this.format;
+    this.#warn('CODEC_UNDECLARED', `The ${codec} track carries ${name}. Reading it as that.`);
+    this.format = { type, codec: name, clockRate, rtpmap: { ...rtpmap, encodingName }, fmtp: {} };
+    this.#lookalikes = lookalikesOf(name);
   }
 
   #checkSsrc(ssrc: number): void {

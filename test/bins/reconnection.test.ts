@@ -1,8 +1,15 @@
 import { once } from 'node:events';
 import { expect } from 'chai';
-import { HlsPipeline, MemoryStorage, RtspSourceBin, type Frame } from '../../index.js';
+import {
+  HlsPipeline,
+  MemoryStorage,
+  RtspSourceBin,
+  type Frame,
+  type RtpFields,
+} from '../../index.js';
 import { ManualClock } from '../../testing/manual-clock.js';
 import { short, startCamera } from '../support/camera.js';
+import { looped } from '../support/clips.js';
 import { driftingCamera, listenersIn, worstSkew } from '../support/endurance.js';
 
 const reconnect = { onConnectionClosed: 'reconnect', backoff: { initialMs: 1 } } as const;
@@ -82,4 +89,21 @@ describe("RtspSourceBin with onConnectionClosed: 'reconnect'", () => {
     expect(measurements).to.be.above(1400);
     expect(skewMs).to.be.most(80);
   });
+
+  for (const [title, change] of Object.entries({
+    'never starts': () => [],
+    'changes its payload type': (it: RtpFields, index: number) => [
+      index < 5 ? it : { ...it, payloadType: 120 },
+    ],
+  })) {
+    it(`connects again when the video ${title} while sound flows`, async () => {
+      await using camera = await startCamera({
+        tracks: [looped(short.video), looped(short.audio)],
+        rtp: (it, { track, frameIndex }) => (track === 0 ? change(it, frameIndex) : undefined),
+      });
+      await using source = new RtspSourceBin({ url: camera.url, timeoutMs: 500, ...reconnect });
+      const [[{ reason }]] = await Promise.all([once(source, 'reconnecting'), source.start()]);
+      expect(reason.message).to.include('no pictures');
+    });
+  }
 });

@@ -7,8 +7,11 @@ import { readParameterSets } from '../nal/parameter-set-store.js';
 import { NalParser } from '../nal/parser.js';
 import { h264Packing, readConfiguration } from './mp4.js';
 import { h264Syntax } from './syntax.js';
+import { REFERENCE_BITS, typeOf, UnitType } from './unit-types.js';
 
 const RTP_CLOCK_RATE = 90_000;
+/** Baseline, Main and High. */
+const USUAL_PROFILES = [66, 77, 100];
 
 function fromRtpFormat({ clockRate, fmtp }: RtpFormat): VideoFormat {
   const listed = (fmtp['sprop-parameter-sets'] ?? '').split(',');
@@ -34,6 +37,13 @@ function toRtpFormat(format: Format, payloadType: number): RtpFormat {
   };
 }
 
+/** An SPS of a usual profile, alone or first in a STAP-A. As H.265, its header would be invalid. */
+function recognises(payload: Buffer): boolean {
+  const at = typeOf(payload) === UnitType.stapA && payload[1] === 0 ? 3 : 0;
+  const isSps = ((payload[at] ?? 0) & ~REFERENCE_BITS) === UnitType.sps;
+  return isSps && USUAL_PROFILES.includes(payload[at + 1] ?? 0);
+}
+
 /** H.264: in RTP by RFC 6184, and in MP4 as `avc1`. */
 export const h264: Codec = {
   name: 'h264',
@@ -41,6 +51,7 @@ export const h264: Codec = {
   encodingNames: ['H264', 'H.264'],
   fromRtpFormat,
   toRtpFormat,
+  recognises,
   createDepacketizer: (rtp, context) =>
     new NalDepacketizer(h264Syntax, rtp, fromRtpFormat(rtp), context),
   packetize: (frame, maxBytes) => packetizeUnits(h264Syntax, frame, maxBytes),

@@ -48,6 +48,13 @@ function createDepacketizer(rtp: RtpFormat, context: CodecContext): Depacketizer
   };
 }
 
+/** A VPS, alone or first in an aggregate, with its reserved ones (7.3.2.1). H.264 has no such type. */
+function recognises(payload: Buffer): boolean {
+  const at = payload[0] === UnitType.aggregate << 1 ? 4 : 0;
+  const isVps = payload[at] === UnitType.vps << 1 && payload[at + 1] === 1;
+  return isVps && payload[at + 4] === 0xff && payload[at + 5] === 0xff;
+}
+
 /** H.265: in RTP by RFC 7798, and in MP4 as `hvc1`. */
 export const h265: Codec = {
   name: 'h265',
@@ -55,6 +62,7 @@ export const h265: Codec = {
   encodingNames: ['H265', 'H.265', 'HEVC'],
   fromRtpFormat,
   toRtpFormat,
+  recognises,
   createDepacketizer,
   packetize: (frame, maxBytes) => packetizeUnits(h265Syntax, frame, maxBytes),
   createParser: (context) => new NalParser(h265Syntax, context),

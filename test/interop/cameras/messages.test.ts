@@ -5,7 +5,17 @@ import { failure } from '../../support/camera.js';
 import { describeWith } from '../../support/programs.js';
 import { unitsOf } from '../../support/rtp.js';
 import { joinUnits } from '../../../protocols/codecs/nal/framing.js';
-import { audio, expectWhole, headers, play, replies, unharmedBy, video } from './play.js';
+import {
+  audio,
+  expectPictures,
+  expectWhole,
+  headers,
+  play,
+  replies,
+  unharmedBy,
+  video,
+  type Script,
+} from './play.js';
 
 const sets = (value: string) => (text: string) =>
   text.replace(/sprop-parameter-sets=[^;\r]*/, value && `sprop-parameter-sets=${value}`);
@@ -72,6 +82,22 @@ describeWith(['ffmpeg'], 'cameras: messages and SDP', () => {
     const { warnings } = await expectWhole({ sdp: (text) => text.replace('m=', `${section}m=`) });
     expect(warnings).to.include('TRACK_LEFT_OUT');
   });
+
+  for (const fault of ['silence', 'a reset', '401']) {
+    it(`leaves out sound whose SETUP is met with ${fault}`, async () => {
+      const respond: Script['respond'] = ({ method, url }, response, connection) => {
+        if (method !== 'SETUP' || !url.endsWith('1')) return undefined;
+        if (fault === 'a reset') connection.reset();
+        response.status = 401;
+        return fault === '401' ? undefined : null;
+      };
+      const { warnings } = await expectPictures(
+        { respond },
+        fault === 'silence' ? { timeoutMs: 1000 } : {},
+      );
+      expect(warnings).to.include('TRACK_LEFT_OUT');
+    });
+  }
 
   it('names the codecs when no track can be used', async () => {
     const rtpmap = { payloadType: 96, encodingName: 'MP4V-ES', clockRate: 90_000 };

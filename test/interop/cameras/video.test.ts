@@ -3,10 +3,10 @@ import { expect } from 'chai';
 import type { Frame } from '../../../index.js';
 import { encodeVideo } from '../../support/encoded.js';
 import { picturesIn, playlistIn, secondsIn } from '../../support/hls-output.js';
-import { pictureHashes, probe } from '../../support/media.js';
+import { CLIP, pictureHashes, probe } from '../../support/media.js';
 import { describeWith } from '../../support/programs.js';
 import { hex, unitsOf } from '../../support/rtp.js';
-import { packets, play, type Script } from './play.js';
+import { packets, play, video, type Script } from './play.js';
 
 const START_CODE = hex('00000001');
 const single = (payloads: Buffer[], marker: (index: number) => boolean = () => false) =>
@@ -145,4 +145,22 @@ describeWith(['ffmpeg'], 'cameras: H.265 alone', () => {
     expect(await picturesIn(directory)).to.deep.equal(await pictureHashes(path));
     expect((await probe(index)).video).to.include({ codec_tag_string: 'hvc1', height: 180 });
   });
+});
+
+describeWith(['ffmpeg'], 'cameras: a false codec', () => {
+  for (const [declared, sent] of [
+    ['H264', 'H265'],
+    ['H265', 'H264'],
+  ]) {
+    it(`plays ${sent} on a track that is declared as ${declared}`, async () => {
+      const { frames, path } =
+        sent === 'H265' ? await encodeVideo('h265') : { frames: video, path: CLIP.video };
+      const sdp = (text: string) => text.replace(sent, declared).replace(/a=fmtp.*\s+/, '');
+      const { directory, warnings } = await play({ tracks: [frames], sdp });
+      expect(await picturesIn(directory)).to.deep.equal(
+        (await pictureHashes(path)).slice(0, frames.length),
+      );
+      expect(warnings).to.include('CODEC_UNDECLARED');
+    });
+  }
 });
