@@ -27,6 +27,9 @@ export function fileText(path: string): string {
 
 /** Reads an age, in seconds or with `m`, `h` or `d` after it, as milliseconds. */
 export function age(text: string): number {
+  // Months that are taken for minutes would delete nearly every recording.
+  if (/^[\d.]+ ?M$/.test(text))
+    throw new InvalidArgumentError('M is ambiguous. Give minutes as 90m, and months as 180d.');
   const [, amount, unit = ''] = /^(\d*\.?\d+) ?([smhd]?)$/i.exec(text) ?? [];
   const value = Math.round(
     1000 * Number(amount) * ({ m: 60, h: 3600, d: 86_400 }[unit.toLowerCase()] ?? 1),

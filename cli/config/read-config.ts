@@ -13,7 +13,14 @@ import {
 import { ConfigDocument } from './document.js';
 import { choice, list, section, text, truth, value, type Field } from './fields.js';
 
-const beside = (given: string, { path }: ConfigDocument): string => resolve(dirname(path), given);
+/** What is meant to turn something on or off, or is left of an empty variable. */
+const NO_PATH = /^\s*(?:true|yes|on|1|false|no|off|0|none|null)?\s*$/i;
+
+function beside(given: string, { path }: ConfigDocument): string {
+  if (!NO_PATH.test(given)) return resolve(dirname(path), given);
+  throw new Error('Give a path, or leave the key out. If this is a name, put ./ before it.');
+}
+
 const folder = value(beside);
 const file = value((given, document) => fileText(beside(given, document)));
 const source = value((given, document) => (isPath(given) ? beside(given, document) : given));
