@@ -37,7 +37,7 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
   readonly #options: RecorderOptions;
   readonly #place: string;
   readonly #retention: Retention | undefined;
-  readonly #cache: ChunkCache<Mp4Chunk> | undefined;
+  readonly #cache: ChunkCache<Mp4Chunk>;
   #isOn: boolean;
   #file: RecordingFile | undefined;
   #files = 0;
@@ -57,8 +57,8 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
     this.#options = options;
     this.#place = options.path ?? directory ?? '';
     this.#isOn = autoStart;
-    if (!autoStart || preEventMs !== undefined)
-      this.#cache = new ChunkCache(preEventMs ?? 0, preEventBytes);
+    // Also while it records, since it may be stopped and started again before the next key frame.
+    this.#cache = new ChunkCache(preEventMs ?? 0, preEventBytes);
     if (directory && (options.maxAgeMs ?? options.maxBytes) !== undefined) {
       this.#retention = new Retention(directory, options, this.warn.bind(this));
     }
@@ -68,7 +68,7 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
     if (this.destroyed)
       return Promise.reject(new MillraceError('ALREADY_ENDED', `${this.path} has ended.`));
     this.#ending?.end();
-    const before = this.#isOn ? [] : (this.#cache?.chunks ?? []);
+    const before = this.#isOn ? [] : this.#cache.chunks;
     this.#isOn = true;
     return this.#inTurn(async () => {
       await this.setUp();
@@ -107,7 +107,7 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
 
   protected override process(chunk: Mp4Chunk): Promise<void> | void {
     if (chunk.kind === 'init') return;
-    this.#cache?.add(chunk, chunk.keyframe);
+    this.#cache.add(chunk, chunk.keyframe);
     const written = this.#isOn ? this.#inTurn(() => this.#write(chunk)) : undefined;
     if (this.#ending && this.stats.chunksIn >= this.#ending.lastChunk) this.#ending.end();
     return written;

@@ -74,10 +74,9 @@ export class Outputs {
       );
     }
     if (recordings) {
-      supervisor.add(
-        'record',
-        () => new RecordPipeline({ ...record, source: this.#tap(), directory: recordings, clock }),
-      );
+      // It is never paused, so it need keep nothing for a further start.
+      const options = { ...record, directory: recordings, preEventBytes: 1, clock };
+      supervisor.add('record', () => new RecordPipeline({ ...options, source: this.#tap() }));
     }
     this.#updateMuxing();
     void supervisor.run();

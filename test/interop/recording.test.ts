@@ -110,6 +110,21 @@ describeWith(['ffmpeg'], 'recording', () => {
     expect(75 + kept.length).to.be.within(170, 175);
   });
 
+  it('starts again from the last key frame after it was stopped', async () => {
+    const source = new HandFed([clip.video[0]]);
+    const folder = temporaryFolder();
+    const recorder = new RecordPipeline({ source, path: join(folder, 'a.mp4') });
+    const running = recorder.run();
+    await Promise.all([source.feed(...clip.video.slice(0, 20)), once(recorder, 'file-opened')]);
+    await Promise.all([recorder.stopRecording(), source.feed(...clip.video.slice(20, 45))]);
+    await recorder.startRecording();
+    await source.feed(...clip.video.slice(45, 50));
+    await Promise.all([recorder.stop(), running]);
+    expect(await pictureHashes(join(folder, 'a-2.mp4'))).to.eql(
+      (await pictureHashes(CLIP.video)).slice(25, 50),
+    );
+  });
+
   it('says so when its folder cannot be written', async () => {
     await failure(
       new RecordPipeline({ source: CLIP.mp4, directory: join(CLIP.mp4, 'a') }).run(),
