@@ -7,7 +7,7 @@ import {
   type HttpResponse,
 } from '../../net/http-reply.js';
 import { identityError, isLoopback, listenAt, originOf } from '../../net/listener.js';
-import { hostnameOf } from './http-routes.js';
+import { hostnameOf, whenConnected } from './http-routes.js';
 import type { GatewaySettings } from './options.js';
 
 /** How long responses get to finish at the close. */
@@ -40,9 +40,11 @@ export async function openHttpPort(
   const sockets = new Set<Socket>();
   const responses = new Set<Promise<unknown>>();
   const server = await createHttpServer(settings, (request, response) => {
-    const closed = new Promise((resolve) => response.once('close', resolve));
-    responses.add(closed);
-    void closed.then(() => responses.delete(closed));
+    whenConnected(response, () => {
+      const closed = new Promise((resolve) => response.once('close', resolve));
+      responses.add(closed);
+      void closed.then(() => responses.delete(closed));
+    });
     // A foreign page can reach loopback by pointing its own name there, but not hide that name.
     const name = hostnameOf(request) ?? '';
     const isKnown = isLoopback(name.replace(/^\[|\]$/g, '')) || allowedHosts.includes(name);

@@ -47,6 +47,15 @@ export function hostnameOf({ headers }: HttpRequest): string | undefined {
   return /^(\[[\da-f:.]+\]|[\w.-]+)(?::\d+)?$/i.exec(host)?.[1]?.toLowerCase();
 }
 
+/**
+ * Calls back once a response has its connection. Until then, behind another request on it, it would
+ * never hear that its client has left.
+ */
+export function whenConnected(response: HttpResponse, callback: () => void): void {
+  if (response.socket === null) response.once('socket', () => process.nextTick(callback));
+  else callback();
+}
+
 function streamOf(path: string): { name: string; file: string } | undefined {
   const [, encoded, file = ''] = MEDIA_PATH.exec(path) ?? [];
   try {
@@ -121,14 +130,14 @@ async function answer(
     return;
   }
   const target = streamOf(path);
-  const state = { isClosed: false };
-  response.once('close', () => (state.isClosed = true));
+  await new Promise<void>((resolve) => whenConnected(response, resolve));
   const isAllowed = await context.allows({
     ...basicLogin(request.headers.authorization),
     ...{ action: target ? 'read' : 'inspect', stream: target?.name, protocol: 'http', request },
     remoteAddress: request.socket.remoteAddress ?? '',
   });
-  if (state.isClosed) return;
+  // The `close` that frees what follows may have passed, even before this handler was called.
+  if (request.socket.destroyed) return;
   if (!isAllowed) {
     sendText(response, 401, 'A login is needed.', {
       'WWW-Authenticate': 'Basic realm="Millrace", charset="UTF-8"',
