@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { MillraceError, toMillraceError } from '../core/errors.js';
 import { Gateway } from '../pipelines/gateway/gateway.js';
 import { checkStream, type StreamOptions } from '../pipelines/gateway/options.js';
+import { isRefused } from '../pipelines/gateway/status.js';
 import { allows, gatewayOptions, streamOptions, type ServeSettings } from './serve-settings.js';
 import { printError, printNote, printResult, printWarning } from './terminal.js';
 import { traceRtsp } from './trace.js';
@@ -12,11 +13,12 @@ function streamsOf(settings: ServeSettings): Map<string, StreamOptions> {
   );
 }
 
-/** Changes only the streams that differ. It changes none if one is wrong. */
+/** Changes only the streams that differ or were refused. It changes none if one is wrong. */
 function applyStreams(gateway: Gateway, before: ServeSettings, after: ServeSettings): void {
   const [old, next] = [streamsOf(before), streamsOf(after)];
+  const refused = new Set(gateway.streams.filter(isRefused).map(({ name }) => name));
   const differs = ([name]: [string, unknown]): boolean =>
-    !isDeepStrictEqual(old.get(name), next.get(name));
+    refused.has(name) || !isDeepStrictEqual(old.get(name), next.get(name));
   for (const [name, options] of next) checkStream(name, options);
   for (const [name] of [...old].filter(differs)) void gateway.remove(name);
   for (const [name, options] of [...next].filter(differs)) gateway.add(name, options);

@@ -29,6 +29,14 @@ export interface StreamStatus {
     { readonly code: string; readonly message: string; readonly wallclock: number } | undefined;
 }
 
+/** True for a stream that is not tried again, because cameras lock an address out. */
+export function isRefused({
+  state,
+  lastError,
+}: Pick<StreamStatus, 'state' | 'lastError'>): boolean {
+  return state === 'failed' && ['UNAUTHORIZED', 'FORBIDDEN'].includes(lastError?.code ?? '');
+}
+
 export function trackStatus(format: Format): TrackStatus {
   const { type, codec } = format;
   if (format.type === 'video') return { type, codec, width: format.width, height: format.height };

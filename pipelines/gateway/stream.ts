@@ -8,7 +8,7 @@ import { Changes } from './changes.js';
 import { createSource, type GatewaySettings, type StreamOptions } from './options.js';
 import { Outputs } from './outputs.js';
 import { Relay } from './relay.js';
-import { trackStatus, type StreamStatus } from './status.js';
+import { isRefused, trackStatus, type StreamStatus } from './status.js';
 import { Tap } from './tap.js';
 
 const HISTORY_SECONDS = 60;
@@ -192,15 +192,16 @@ export class GatewayStream {
     supervisor.on('child-terminated', (_, error) => {
       if (error) this.#fail(error);
       if (this.#supervisor === supervisor) this.#enter(error ? 'failed' : 'ended');
+      if (isRefused(this)) void supervisor.stop();
     });
     this.#enter('connecting');
-    this.#turn = this.#turn.then(() => supervisor.run());
+    // It rejects only with the failure of its child, which has been told.
+    this.#turn = this.#turn.then(() => supervisor.run()).catch(() => undefined);
   }
 
   #hangUp(): void {
     // A refused login stays refused, however often viewers ask.
-    if (!this.#supervisor || (this.#state === 'failed' && this.#lastError?.code === 'UNAUTHORIZED'))
-      return;
+    if (!this.#supervisor || isRefused(this)) return;
     void this.#supervisor.stop();
     this.#supervisor = undefined;
     this.outputs.forget();

@@ -173,4 +173,20 @@ describeWith(['ffmpeg', 'openssl'], 'millrace serve', () => {
     await camera.until(() => count('PLAY', 'fresh') && count('TEARDOWN', 'gone'));
     expect([count('PLAY', 'kept'), count('TEARDOWN', 'kept')]).to.eql([1, 0]);
   });
+
+  it('at SIGHUP gives a refused login one more try', async () => {
+    let isLocked = true;
+    await using camera = await startCamera({
+      respond(_, response) {
+        if (isLocked) response.status = 403;
+      },
+    });
+    const path = join(temporaryFolder(), 'millrace.yaml');
+    writeFileSync(path, `port: 0\nstreams:\n  door: ${camera.url}\n`);
+    await using serve = millrace(['serve', '--config', path]);
+    await serve.waitForLine(/FORBIDDEN/);
+    isLocked = false;
+    process.kill(serve.pid!, 'SIGHUP');
+    await camera.until(() => camera.requests.some(({ method }) => method === 'PLAY'));
+  });
 });

@@ -1,0 +1,32 @@
+import { expect } from 'chai';
+import { Gateway } from '../../index.js';
+import { ManualClock } from '../../testing/index.js';
+import { startCamera, withLogin } from '../support/camera.js';
+
+describe("a gateway's sources", () => {
+  for (const [status, code] of [
+    [401, 'UNAUTHORIZED'],
+    [403, 'FORBIDDEN'],
+  ] as const) {
+    it(`tries a login once that is refused with ${status}, however often viewers ask`, async () => {
+      await using camera = await startCamera({
+        login: { username: 'ann', password: 'right' },
+        respond(request, response) {
+          if (request.headers.get('Authorization')) response.status = status;
+        },
+      });
+      const clock = new ManualClock();
+      const door = { source: withLogin(camera.url, 'ann:wrong'), onDemand: true };
+      await using gateway = new Gateway({ port: 0, streams: { door }, clock });
+      await gateway.start();
+      let sources = 0;
+      gateway.on('source', () => sources++);
+      for (let visit = 0; visit < 2; visit++) {
+        const response = await fetch(`${gateway.urls.http}/door/index.m3u8`);
+        expect([response.status, await response.text()].join()).to.match(RegExp(`^503.*${code}`));
+        await clock.advance(15_000);
+        expect([sources, gateway.streams[0].state]).to.eql([1, 'failed']);
+      }
+    });
+  }
+});
