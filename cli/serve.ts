@@ -25,7 +25,11 @@ function applyStreams(gateway: Gateway, before: ServeSettings, after: ServeSetti
 }
 
 /** Stops once every pulled stream has ended. The function that it returns tells the first failure. */
-function stopAtEnd(gateway: Gateway, settings: ServeSettings): () => Error | undefined {
+function stopAtEnd(
+  gateway: Gateway,
+  settings: ServeSettings,
+  stop: () => void,
+): () => Error | undefined {
   const left = new Set(
     [...(settings.streams ?? [])].flatMap(([name, { source }]) => (source ? name : [])),
   );
@@ -34,7 +38,7 @@ function stopAtEnd(gateway: Gateway, settings: ServeSettings): () => Error | und
     source.once('close', () => {
       failure ??= source.errored ?? undefined;
       left.delete(name);
-      if (left.size === 0) void gateway.stop();
+      if (left.size === 0) stop();
     });
   });
   return () => failure;
@@ -62,9 +66,16 @@ export async function runServe(
   applyStreams(gateway, {}, first);
   gateway.on('warning', printWarning).on('source', (_, source) => traceRtsp(source));
   if (gateway.rtspServer) traceRtsp(gateway.rtspServer);
-  const failure = first.once ? stopAtEnd(gateway, first) : undefined;
+  let isStopping = false;
+  const stop = (): void => {
+    isStopping = true;
+    void gateway.stop();
+  };
+  const failure = first.once ? stopAtEnd(gateway, first, stop) : undefined;
 
   const reload = (): void => {
+    // It goes on listening, because an unheard SIGHUP would kill it before its files are complete.
+    if (isStopping || signal.aborted) return;
     try {
       const next = load();
       const needsRestart = !isDeepStrictEqual(gatewayOptions(next), gatewayOptions(first));
@@ -85,7 +96,7 @@ export async function runServe(
   if (http) printResult(`Dashboard: ${http}/`);
   if (rtsp) printResult(`RTSP: ${rtsp}/NAME`);
   if (rtmp) printResult(`RTMP: ${rtmp}/live/NAME`);
-  const timer = first.duration && setTimeout(() => void gateway.stop(), first.duration);
+  const timer = first.duration && setTimeout(stop, first.duration);
   await gateway.run().finally(() => clearTimeout(timer));
   const error = failure?.();
   if (error) throw error;

@@ -189,4 +189,24 @@ describeWith(['ffmpeg', 'openssl'], 'millrace serve', () => {
     process.kill(serve.pid!, 'SIGHUP');
     await camera.until(() => camera.requests.some(({ method }) => method === 'PLAY'));
   });
+
+  it('ignores SIGHUP while it stops', async () => {
+    const path = join(temporaryFolder(), 'millrace.yaml');
+    const save = (name: string) =>
+      writeFileSync(path, `port: 0\nstreams:\n  ${name}: ${camera.url}\n`);
+    await using camera = await startCamera({
+      tracks: [looped(clip.video)],
+      pace: 'real-time',
+      respond({ method }) {
+        if (method !== 'TEARDOWN') return;
+        save('yard');
+        process.kill(serve.pid!, 'SIGHUP');
+        return null;
+      },
+    });
+    save('door');
+    await using serve = millrace(['serve', '--config', path]);
+    await fetch(`${await origin(serve, 'http')}/door/live.mp4`, { method: 'HEAD' });
+    expect(await serve.stop()).to.include({ status: 0, stderr: '' });
+  });
 });
