@@ -12,6 +12,8 @@ export interface Listener {
   readonly frame: (track: Track, frame: Frame) => void;
   /** The source has gone. */
   readonly end: () => void;
+  /** No further source will come. */
+  readonly closed: (error: Error | undefined) => void;
 }
 
 /** Hands the frames of a stream's one source to any number of listeners, none of which can slow it. */
@@ -24,6 +26,8 @@ export class Relay {
   readonly formats = new Map<Track, Format>();
   bytes = 0;
   frames = 0;
+  /** Set while no source is to come, with the failure of the last. */
+  closure: { readonly error: Error | undefined } | undefined;
   #recycles = false;
 
   /** Resolves when the source has closed, and all its frames have been handed on. */
@@ -50,6 +54,15 @@ export class Relay {
     await Promise.all(outputs);
     this.#reset([]);
     for (const listener of this.listeners) listener.end();
+  }
+
+  close(error?: Error): void {
+    this.closure = { error };
+    for (const listener of this.listeners) listener.closed(error);
+  }
+
+  reopen(): void {
+    this.closure = undefined;
   }
 
   #reset(tracks: readonly Track[]): readonly Track[] {

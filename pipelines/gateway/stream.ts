@@ -109,6 +109,7 @@ export class GatewayStream {
     this.#hangUp();
     await this.#source?.stop().catch(() => undefined);
     await this.#turn;
+    this.#relay.close();
   }
 
   /** A source of its frames, which counts as demand until it closes. */
@@ -191,8 +192,11 @@ export class GatewayStream {
     supervisor.add(this.name, () => this.#createRun(), { restart });
     supervisor.on('child-terminated', (_, error) => {
       if (error) this.#fail(error);
-      if (this.#supervisor === supervisor) this.#enter(error ? 'failed' : 'ended');
-      if (isRefused(this)) void supervisor.stop();
+      if (this.#supervisor !== supervisor) return;
+      this.#enter(error ? 'failed' : 'ended');
+      if (error && restart === 'transient' && !isRefused(this)) return;
+      void supervisor.stop();
+      this.#relay.close(error);
     });
     this.#enter('connecting');
     // It rejects only with the failure of its child, which has been told.
@@ -204,6 +208,7 @@ export class GatewayStream {
     if (!this.#supervisor || isRefused(this)) return;
     void this.#supervisor.stop();
     this.#supervisor = undefined;
+    this.#relay.reopen();
     this.outputs.forget();
     this.#enter('idle');
   }

@@ -36,6 +36,10 @@ export class Tap extends FrameSourceBin {
     end: () => {
       if (this.tracks.length > 0) this.stop().catch(() => undefined);
     },
+    closed: (error) => {
+      if (error && !this.stopping) this.destroy(error);
+      else this.stop().catch(() => undefined);
+    },
   };
 
   constructor(relay: Relay, options: TapOptions) {
@@ -52,6 +56,10 @@ export class Tap extends FrameSourceBin {
 
   protected override async open(): Promise<void> {
     if (this.stopping) return;
+    if (this.#relay.closure) {
+      this.#listener.closed(this.#relay.closure.error);
+      return;
+    }
     this.#relay.listeners.add(this.#listener);
     if (this.#relay.tracks.length > 0) {
       this.#follow(this.#relay.tracks);

@@ -1,7 +1,12 @@
+import { once } from 'node:events';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect } from 'chai';
-import { Gateway } from '../../index.js';
+import { Gateway, HlsPipeline, MemoryStorage } from '../../index.js';
 import { ManualClock } from '../../testing/index.js';
-import { startCamera, withLogin } from '../support/camera.js';
+import { closedUrl, failure, startCamera, withLogin } from '../support/camera.js';
+
+const runOn = (gateway: Gateway) =>
+  new HlsPipeline({ source: gateway.source('door'), storage: new MemoryStorage() }).run();
 
 describe("a gateway's sources", () => {
   for (const [status, code] of [
@@ -29,4 +34,21 @@ describe("a gateway's sources", () => {
       }
     });
   }
+
+  it('ends a pipeline that still waits for a camera or a publisher when it stops', async () => {
+    for (const source of [await closedUrl(), undefined]) {
+      const gateway = new Gateway({ streams: { door: { source } } });
+      const [ended, unused] = [failure(runOn(gateway), 'ABORTED'), gateway.source('door')];
+      await Promise.all([gateway.start(), source ? once(gateway, 'warning') : nextTurn()]);
+      await Promise.all([gateway.stop(), ended]);
+      await failure(unused.setUp(), 'ABORTED');
+    }
+  });
+
+  it('fails a pipeline with the refusal of its camera, before or after it', async () => {
+    await using camera = await startCamera({ login: { username: 'ann', password: 'right' } });
+    await using gateway = new Gateway({ streams: { door: camera.url } });
+    await Promise.all([failure(runOn(gateway), 'UNAUTHORIZED'), gateway.start()]);
+    await failure(runOn(gateway), 'UNAUTHORIZED');
+  });
 });
