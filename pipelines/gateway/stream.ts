@@ -190,6 +190,7 @@ export class GatewayStream {
     const supervisor = (this.#supervisor = new Supervisor({ clock: this.#settings.clock }));
     const restart = this.options.onConnectionClosed === 'end' ? 'temporary' : 'transient';
     supervisor.add(this.name, () => this.#createRun(), { restart });
+    supervisor.on('child-restarting', () => this.#totals.reconnections++);
     supervisor.on('child-terminated', (_, error) => {
       if (error) this.#fail(error);
       if (this.#supervisor !== supervisor) return;

@@ -51,4 +51,15 @@ describe("a gateway's sources", () => {
     await Promise.all([failure(runOn(gateway), 'UNAUTHORIZED'), gateway.start()]);
     await failure(runOn(gateway), 'UNAUTHORIZED');
   });
+
+  it('counts the restart of a failed source as a reconnection', async () => {
+    await using camera = await startCamera({
+      respond: (_, response) => void (response.status = 404),
+    });
+    const clock = new ManualClock();
+    await using gateway = new Gateway({ streams: { door: camera.url }, clock });
+    await Promise.all([once(gateway, 'warning'), gateway.start()]);
+    await Promise.all([once(gateway, 'source'), clock.advance(1000)]);
+    expect(gateway.streams[0].reconnections).to.equal(1);
+  });
 });
