@@ -20,7 +20,7 @@ export interface Listener {
 export class Relay {
   readonly listeners = new Set<Listener>();
   readonly store = new FrameStore();
-  /** The tracks that give frames. Empty while there is no source. */
+  /** Empty while there is no source. One of an unknown codec gives no frames, but errors name it. */
   tracks: readonly Track[] = [];
   /** The latest of each track. */
   readonly formats = new Map<Track, Format>();
@@ -35,10 +35,11 @@ export class Relay {
     this.#recycles = recycleFrames(source);
     const outputs = new Set<Promise<unknown>>();
     const link = (all: readonly Track[]): void => {
-      const tracks = this.#reset(all.filter(({ format }) => format));
-      const lead = tracks.find(({ type }) => type === 'video') ?? tracks[0];
+      const tracks = this.#reset([...all]);
+      const known = tracks.filter(({ format }) => format);
+      const lead = known.find(({ type }) => type === 'video') ?? known[0];
       for (const listener of this.listeners) listener.tracks(tracks);
-      for (const track of tracks) {
+      for (const track of known) {
         const output = source.frames(track).on('error', () => undefined);
         output.on('data', (frame: Frame) => {
           if (this.tracks === tracks) this.#send(track, frame, track === lead && frame.keyframe);

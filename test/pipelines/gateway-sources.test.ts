@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect } from 'chai';
-import { Gateway, HlsPipeline, MemoryStorage } from '../../index.js';
+import { FrameSourceBin, Gateway, HlsPipeline, MemoryStorage } from '../../index.js';
 import { ManualClock } from '../../testing/index.js';
 import { closedUrl, failure, startCamera, withLogin } from '../support/camera.js';
 
@@ -61,5 +61,16 @@ describe("a gateway's sources", () => {
     await Promise.all([once(gateway, 'warning'), gateway.start()]);
     await Promise.all([once(gateway, 'source'), clock.advance(1000)]);
     expect(gateway.streams[0].reconnections).to.equal(1);
+  });
+
+  it('names a codec that it does not know', async () => {
+    class Vp8Source extends FrameSourceBin {
+      protected override open() {
+        this.setTracks([{ index: 0, type: 'video', codec: 'vp8', format: undefined }]);
+      }
+    }
+    await using gateway = new Gateway({ streams: { door: { source: () => new Vp8Source() } } });
+    const [[{ message }]] = await Promise.all([once(gateway, 'warning'), gateway.start()]);
+    expect(message).to.contain('Found: vp8.');
   });
 });
