@@ -2,6 +2,7 @@ import { dirname, resolve } from 'node:path';
 import { isScalar } from 'yaml';
 import { toMillraceError } from '../../core/errors.js';
 import { checkStream } from '../../pipelines/gateway/options.js';
+import { allowedHost, corsOrigin } from '../../pipelines/gateway/site-names.js';
 import { isPath } from '../../pipelines/open-source.js';
 import { age, fileText, port, seconds, size } from '../flag-values.js';
 import {
@@ -69,7 +70,8 @@ const config = section({
   ...{ out: folder, lowLatency: truth, segmentDuration: value(seconds), window: value(seconds) },
   ...{ record: folder, fileDuration: value(seconds), maxAge: value(age), maxSize: value(size) },
   ...{ tlsCert: file, tlsKey: file, rtspTls: truth },
-  ...{ login: account, publishLogin: account, cors: list(text), allowHost: list(text) },
+  ...{ login: account, publishLogin: account },
+  ...{ cors: list(value(corsOrigin)), allowHost: list(value(allowedHost)) },
   ...CONNECTION,
 });
 

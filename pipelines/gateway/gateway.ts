@@ -117,7 +117,7 @@ export class Gateway extends TypedEmitter<GatewayEvents> implements Runnable, As
       this.#streams.get(name)?.options.source === undefined;
     return createGatewayHandler(
       {
-        corsOrigins: this.#settings.corsOrigins ?? [],
+        corsOrigins: this.#settings.corsOrigins,
         streams: this.#streams,
         statuses: () => this.streams,
         urlsOf: (name, hostname) => this.#ports.urlsOf(name, isPushed(name), hostname),

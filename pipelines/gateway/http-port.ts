@@ -35,8 +35,7 @@ export async function openHttpPort(
   port: number,
   handler: HttpHandler,
 ): Promise<HttpPort> {
-  const { host, tls, clock } = settings;
-  const allowedHosts = settings.allowedHosts?.map((name) => name.toLowerCase()) ?? [];
+  const { host, tls, clock, allowedHosts } = settings;
   const sockets = new Set<Socket>();
   const responses = new Set<Promise<unknown>>();
   const server = await createHttpServer(settings, (request, response) => {

@@ -6,6 +6,7 @@ import type { HttpRequest } from '../../net/http-reply.js';
 import { addressOption, type TlsIdentity } from '../../net/listener.js';
 import type { Login } from '../../net/login.js';
 import { openSource, type SourceOptions } from '../open-source.js';
+import { allowedHost, corsOrigin } from './site-names.js';
 
 /** A name is one part of a URL and of a path on any system, and nothing more. */
 const STREAM_NAME = /^[\p{L}\p{N}](?:[\p{L}\p{N}_.-]{0,62}[\p{L}\p{N}_-])?$/u;
@@ -72,6 +73,8 @@ export interface GatewayOptions {
 /** The options of a gateway, checked and complete. */
 export interface GatewaySettings extends GatewayOptions {
   readonly host: string;
+  readonly corsOrigins: readonly string[];
+  readonly allowedHosts: readonly string[];
   readonly lowLatency: boolean;
   readonly segmentDurationMs: number;
   readonly windowMs: number;
@@ -92,6 +95,8 @@ export function gatewaySettings(options: GatewayOptions): GatewaySettings {
   return {
     ...options,
     host: options.host ?? '127.0.0.1',
+    corsOrigins: options.corsOrigins?.map(corsOrigin) ?? [],
+    allowedHosts: options.allowedHosts?.map(allowedHost) ?? [],
     lowLatency: options.lowLatency ?? true,
     segmentDurationMs: durationOption('segmentDurationMs', options.segmentDurationMs ?? 2000),
     windowMs: durationOption('windowMs', options.windowMs ?? 12_000),

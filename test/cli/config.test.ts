@@ -79,6 +79,7 @@ describe('the config file', () => {
     '\nport: eighty': /line 2: Give a port/,
     'record: r\nmaxAge: 6M': /line 2: M is ambiguous/,
     'port: 1\nrecord: false': /line 2: Give a path, or leave the key out/,
+    '\ncors: app.example': /line 2: .*origins such as/,
     'out: On': /line 1: Give a path/,
     'record: ""': /line 1: Give a path/,
     'streams:\n  a: false': /line 2: Give a path/,

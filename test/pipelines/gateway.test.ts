@@ -186,6 +186,24 @@ describe('Gateway', () => {
     expect((await ask(opened, { host: 'cams.example' })).status).to.equal(200);
   });
 
+  it('matches origins and hosts however they are spelled, and refuses those that cannot match', async () => {
+    await using gateway = await open({
+      corsOrigins: ['https://App.example:443/', 'capacitor://localhost'],
+      allowedHosts: ['Cams.example:8443'],
+    });
+    for (const origin of ['https://app.example', 'capacitor://localhost', 'null']) {
+      const host = 'cams.example:8443';
+      const { status, headers } = await rawGet(gateway.urls.http!, '/healthz', { origin, host });
+      expect(status).to.equal(200);
+      expect(headers['access-control-allow-origin']).to.equal(
+        origin === 'null' ? undefined : origin,
+      );
+    }
+    for (const origin of ['app.example', 'https://app.example/page', 'https://*.example'])
+      expect(() => new Gateway({ corsOrigins: [origin] })).to.throw('"corsOrigins"');
+    expect(() => new Gateway({ allowedHosts: ['*.example'] })).to.throw('"allowedHosts"');
+  });
+
   it('lets no name or URL out of its folder', async () => {
     const root = temporaryFolder();
     writeFileSync(join(root, 'index.m3u8'), 'secret');
