@@ -8,11 +8,10 @@ import { checkWritable, exists, outputExists } from '../draft-file.js';
 import { noMedia, outputError } from '../file-error.js';
 import { checkRecorderOptions, type RecorderOptions } from './options.js';
 import { RecordingFile } from './recording-file.js';
-import { recordingName, Retention } from './retention.js';
+import { recordingName, Retention, SWEEP_MS } from './retention.js';
 
 const SYNC_MS = 400;
 const LAST_FRAGMENT_MS = 1000;
-const SWEEP_MS = 60_000;
 /** Cameras' "ten minutes" of key frames may be a little less. */
 const ROTATION_SLACK_MS = 50;
 /** After an outage of this length, a file's name would no longer tell the time of its pictures. */

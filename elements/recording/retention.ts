@@ -3,6 +3,8 @@ import { join } from 'node:path';
 import { systemCode, type Warn } from '../../core/errors.js';
 import { isRecording, MARKED_BYTES } from '../../protocols/mp4/recording.js';
 
+/** How often a folder is checked. */
+export const SWEEP_MS = 60_000;
 const NAME = /^(\d{4}-\d\d-\d\dT\d\d-\d\d-\d\d\.\d{3}Z)(?:-(\d+))?\.mp4$/;
 const LATEST_DATE = Date.UTC(9999, 0);
 
@@ -75,8 +77,10 @@ export class Retention {
     for (const file of files) {
       const isNewest = file === files.at(-1);
       const isDue = (bytes > maxBytes && !isNewest) || Date.now() - file.mtimeMs > maxAgeMs;
-      if (!isDue || file.path === current() || !(await this.#examine(file.path))) continue;
-      await unlink(file.path).catch((thrown: unknown) => this.#complain(thrown));
+      if (!isDue || file.path === current()) continue;
+      // One that somebody else has deleted meanwhile has made room too.
+      if (await this.#examine(file.path))
+        await unlink(file.path).catch((thrown: unknown) => this.#complain(thrown));
       bytes -= file.size;
     }
   }

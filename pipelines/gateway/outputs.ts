@@ -5,9 +5,9 @@ import type { MillraceError, Warning } from '../../core/errors.js';
 import { Supervisor } from '../../core/supervisor.js';
 import { LivePlaylist } from '../../protocols/hls/live-playlist.js';
 import { HlsPipeline } from '../hls-pipeline.js';
-import { RecordPipeline } from '../record-pipeline.js';
 import { LiveMuxing } from './live-muxing.js';
 import type { GatewaySettings } from './options.js';
+import { Recordings } from './recordings.js';
 import type { Relay } from './relay.js';
 import { Tap } from './tap.js';
 
@@ -27,6 +27,7 @@ export interface OutputsListener {
 export class Outputs {
   /** Where its HLS is on disk, if it is. */
   readonly directory: string | undefined;
+  readonly recordings: Recordings | undefined;
   /** The latest playlist in memory. It outlasts its source, for those who are still watching. */
   playlist: LivePlaylist | undefined;
   muxing: LiveMuxing | undefined;
@@ -35,7 +36,6 @@ export class Outputs {
   readonly #relay: Relay;
   readonly #settings: GatewaySettings;
   readonly #listener: OutputsListener;
-  readonly #recordings: string | undefined;
   #supervisor: Supervisor | undefined;
   #viewers = 0;
   #last: { nextSequence: number; partTargetMs: number | undefined } | undefined;
@@ -49,14 +49,21 @@ export class Outputs {
   ) {
     [this.#relay, this.#settings, this.#listener] = [relay, settings, listener];
     this.directory = settings.directory && join(settings.directory, name);
-    this.#recordings =
-      records && settings.record ? join(settings.record.directory, name) : undefined;
+    const { record, clock } = settings;
+    if (records && record) {
+      this.recordings = new Recordings(
+        join(record.directory, name),
+        record,
+        clock,
+        (code, message) => listener.warning({ code, message, path: '', count: 1 }),
+      );
+    }
     this.isServedFromDisk = !!this.directory && !settings.lowLatency;
   }
 
   start(): void {
-    const { clock, record, segmentDurationMs, windowMs } = this.#settings;
-    const [directory, recordings] = [this.directory, this.#recordings];
+    const { clock, segmentDurationMs, windowMs } = this.#settings;
+    const { directory, recordings } = this;
     const supervisor = (this.#supervisor = new Supervisor({
       keepOpen: true,
       backoff: BACKOFF,
@@ -73,11 +80,7 @@ export class Outputs {
           new HlsPipeline({ source: this.#tap(), directory, segmentDurationMs, windowMs, clock }),
       );
     }
-    if (recordings) {
-      // It is never paused, so it need keep nothing for a further start.
-      const options = { ...record, directory: recordings, preEventBytes: 1, clock };
-      supervisor.add('record', () => new RecordPipeline({ ...options, source: this.#tap() }));
-    }
+    if (recordings) supervisor.add('record', () => recordings.record(this.#tap()));
     this.#updateMuxing();
     void supervisor.run();
   }

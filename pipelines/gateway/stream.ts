@@ -110,6 +110,7 @@ export class GatewayStream {
     await this.#source?.stop().catch(() => undefined);
     await this.#turn;
     this.#relay.close();
+    await this.outputs.recordings?.settled();
   }
 
   /** A source of its frames, which counts as demand until it closes. */
@@ -148,6 +149,7 @@ export class GatewayStream {
     for (const [client, atMs] of this.#hlsClients) {
       if (nowMs - atMs > 3 * segmentDurationMs) this.#hlsClients.delete(client);
     }
+    this.outputs.recordings?.tick();
     if (this.#holders === 0 && nowMs - this.#wantedAtMs >= UNWATCHED_MS)
       this.#updateReadDelay(this.#settings.record ? READ_DELAY_MS.recorded : READ_DELAY_MS.usual);
     if (this.options.onDemand && this.#holders === 0 && nowMs - this.#wantedAtMs >= idleMs)
