@@ -92,21 +92,28 @@ export async function serveHls(media: MediaRequest): Promise<void> {
   stream.noteHlsClient(
     `${request.socket.remoteAddress ?? ''} ${request.headers['user-agent']?.slice(0, 200) ?? ''}`,
   );
-  if (outputs.isServedFromDisk) {
-    const handle = createHlsHandler({ directory: outputs.directory, waitMs: stream.patienceMs });
-    handle(Object.create(request, { url: { value: `/${file}` } }) as HttpRequest, response);
+  const isPlaylist = file === INDEX || file === MEDIA_PLAYLIST;
+  if (isPlaylist && !(await whenUp(media, () => outputs.hasSegment || undefined))) {
+    refuseAsDown(media);
     return;
   }
-  const isPlaylist = file === INDEX || file === MEDIA_PLAYLIST;
-  const playlist = isPlaylist
-    ? await whenUp(media, () => (outputs.playlist?.index ? outputs.playlist : undefined))
-    : outputs.playlist;
-  if (!playlist && isPlaylist) refuseAsDown(media);
+  const { playlist } = outputs;
+  if (outputs.isServedFromDisk) await serveFromDisk(media);
   else if (!playlist) sendText(response, 404, 'Not found.');
   else if (file === INDEX)
     sendBytes(request, response, Buffer.from(playlist.index ?? ''), PLAYLIST_HEADERS);
   else if (file === MEDIA_PLAYLIST) await serveMediaPlaylist(media, playlist);
   else await serveMedia(media, playlist);
+}
+
+async function serveFromDisk({ request, response, stream, file }: MediaRequest): Promise<void> {
+  const { directory, diskPlaylist } = stream.outputs;
+  if (file === MEDIA_PLAYLIST && diskPlaylist) {
+    sendBytes(request, response, await diskPlaylist.read(), PLAYLIST_HEADERS);
+    return;
+  }
+  const handle = createHlsHandler({ directory, waitMs: 0 });
+  handle(Object.create(request, { url: { value: `/${file}` } }) as HttpRequest, response);
 }
 
 /** Resolves to false, having answered 503, if it takes over three target durations. */

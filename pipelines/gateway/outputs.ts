@@ -5,6 +5,7 @@ import type { MillraceError, Warning } from '../../core/errors.js';
 import { Supervisor } from '../../core/supervisor.js';
 import { LivePlaylist } from '../../protocols/hls/live-playlist.js';
 import { HlsPipeline } from '../hls-pipeline.js';
+import { DiskPlaylist } from './disk-playlist.js';
 import { LiveMuxing } from './live-muxing.js';
 import type { GatewaySettings } from './options.js';
 import { Recordings } from './recordings.js';
@@ -30,6 +31,8 @@ export class Outputs {
   readonly recordings: Recordings | undefined;
   /** The latest playlist in memory. It outlasts its source, for those who are still watching. */
   playlist: LivePlaylist | undefined;
+  /** The same on disk. */
+  diskPlaylist: DiskPlaylist | undefined;
   muxing: LiveMuxing | undefined;
   /** Without parts, the files on disk are all that HLS needs, for as long as the disk works. */
   isServedFromDisk: boolean;
@@ -61,8 +64,14 @@ export class Outputs {
     this.isServedFromDisk = !!this.directory && !settings.lowLatency;
   }
 
+  /** True if the playlist that is served lists a segment of the latest source. */
+  get hasSegment(): boolean {
+    const found = this.isServedFromDisk ? this.diskPlaylist?.nextSequence : this.playlist?.index;
+    return found !== undefined;
+  }
+
   start(): void {
-    const { clock, segmentDurationMs, windowMs } = this.#settings;
+    const { clock } = this.#settings;
     const { directory, recordings } = this;
     const supervisor = (this.#supervisor = new Supervisor({
       keepOpen: true,
@@ -73,13 +82,7 @@ export class Outputs {
       if (error) this.#listener.failed(error);
       if (error && name === 'hls' && this.isServedFromDisk) this.#serveFromMemory();
     });
-    if (directory) {
-      supervisor.add(
-        'hls',
-        () =>
-          new HlsPipeline({ source: this.#tap(), directory, segmentDurationMs, windowMs, clock }),
-      );
-    }
+    if (directory) supervisor.add('hls', () => this.#createHls(directory));
     if (recordings) supervisor.add('record', () => recordings.record(this.#tap()));
     this.#updateMuxing();
     void supervisor.run();
@@ -91,15 +94,13 @@ export class Outputs {
     await supervisor?.stop();
   }
 
-  /** Frees the playlist of a stream that nobody watches. */
+  /** Drops the playlists of a stream that nobody watches. */
   forget(): void {
-    const { playlist } = this;
-    if (playlist)
-      this.#last = {
-        nextSequence: playlist.window.nextSequence,
-        partTargetMs: playlist.partTargetMs,
-      };
-    this.playlist = undefined;
+    const { playlist, diskPlaylist } = this;
+    const nextSequence = playlist?.window.nextSequence ?? diskPlaylist?.nextSequence;
+    if (nextSequence !== undefined)
+      this.#last = { nextSequence, partTargetMs: playlist?.partTargetMs };
+    this.playlist = this.diskPlaylist = undefined;
   }
 
   /** Has the muxing run, until the function that it returns is called. */
@@ -114,6 +115,24 @@ export class Outputs {
 
   #tap(): Tap {
     return new Tap(this.#relay, { clock: this.#settings.clock, isEager: true });
+  }
+
+  #createHls(directory: string): HlsPipeline {
+    const { clock, segmentDurationMs, windowMs } = this.#settings;
+    const hls = new HlsPipeline({
+      source: this.#tap(),
+      directory,
+      segmentDurationMs,
+      windowMs,
+      clock,
+    });
+    if (!this.isServedFromDisk) return hls;
+    this.forget();
+    const playlist = (this.diskPlaylist = new DiskPlaylist(directory, windowMs));
+    return hls.on('segment', (segment) => {
+      playlist.add(segment);
+      this.#listener.changed();
+    });
   }
 
   #updateMuxing(): void {

@@ -1,10 +1,12 @@
-import { readdirSync, utimesSync } from 'node:fs';
+import { once } from 'node:events';
+import { readdirSync, renameSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { Gateway, RecordPipeline } from '../../index.js';
+import { Gateway, RecordPipeline, type StreamOptions } from '../../index.js';
 import { ManualClock } from '../../testing/index.js';
 import { clip } from '../support/camera.js';
 import { HandFed } from '../support/hand-fed.js';
+import { parseMedia } from '../support/hls-rules.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
 
 async function recordLongAgo(directory: string) {
@@ -12,6 +14,27 @@ async function recordLongAgo(directory: string) {
   const fed = source.feed(...clip.video.slice(0, 25)).then(() => source.stop());
   await Promise.all([new RecordPipeline({ source, directory }).run(), fed]);
   for (const name of readdirSync(directory)) utimesSync(join(directory, name), 1000, 1000);
+}
+
+/** A gateway that serves HLS from disk. */
+async function open(directory: string, door: StreamOptions, clock = new ManualClock()) {
+  const gateway = new Gateway({ port: 0, directory, lowLatency: false, streams: { door }, clock });
+  await gateway.start();
+  const get = (file: string) => fetch(`${gateway.urls.http}/door/${file}`);
+  const playlist = async () => parseMedia(await (await get('media.m3u8')).text());
+  return Object.assign(gateway, { get, playlist });
+}
+
+const handFed = { source: () => new HandFed([clip.video[0]]), onDemand: true };
+
+/** Asks for the playlist of a stream on demand, whose camera then sends three seconds. */
+async function visit(gateway: Awaited<ReturnType<typeof open>>, laterMs = 0) {
+  const [playlist, [, source]] = [gateway.playlist(), await once(gateway, 'source')];
+  const frames = clip.video
+    .slice(0, 75)
+    .map((it) => ({ ...it, wallclock: it.wallclock + laterMs }));
+  await source.feed(...frames);
+  return { source: source as HandFed, playlist: await playlist };
 }
 
 describe("a gateway's files", () => {
@@ -29,5 +52,45 @@ describe("a gateway's files", () => {
     await clock.advance(1000);
     await gateway.stop();
     expect(folders.map((it) => readdirSync(it).length)).to.eql([0, 0, 1]);
+  });
+
+  it('gives each visit to a stream on demand a live playlist, without the pictures of long ago', async () => {
+    const clock = new ManualClock();
+    await using gateway = await open(temporaryFolder(), handFed, clock);
+    const seen = [];
+    for (const laterMs of [0, 5000, 3_600_000]) {
+      const { source, playlist } = await visit(gateway, laterMs);
+      seen.push([playlist.endlist, playlist.mediaSequenceBase, playlist.segments.length]);
+      while (!source.closed) await clock.advance(1000);
+    }
+    expect(seen).to.eql([
+      [false, 0, 1],
+      [false, 0, 3],
+      [false, 4, 1],
+    ]);
+  });
+
+  it('answers 503 for a stream without a publisher, whatever an earlier run has left', async () => {
+    const directory = temporaryFolder();
+    const earlier = await open(directory, handFed);
+    await visit(earlier).finally(() => earlier.stop());
+    await using gateway = await open(directory, {});
+    for (const file of ['index.m3u8', 'media.m3u8', 'live.mp4'])
+      expect((await gateway.get(file)).status, file).to.equal(503);
+  });
+
+  it('numbers on from the disk when that fails, even on a computer that has lost its date', async () => {
+    const [directory, { now }] = [temporaryFolder(), Date];
+    await using gateway = await open(directory, handFed);
+    const { source, playlist } = await visit(gateway);
+    Date.now = () => 0;
+    try {
+      renameSync(join(directory, 'door'), join(directory, 'gone'));
+      await Promise.all([once(gateway, 'warning'), source.feed(...clip.video.slice(75, 125))]);
+      await source.feed(...clip.video.slice(125));
+      expect((await gateway.playlist()).mediaSequenceBase).to.be.at.least(playlist.segments.length);
+    } finally {
+      Date.now = now;
+    }
   });
 });
