@@ -105,6 +105,9 @@ class Tile {
 
   remove() {
     this.#observer.disconnect();
+    // Else the player would be started again, and keep a connection from the others.
+    this.#isInView = false;
+    this.#part('video').muted = true;
     this.#player.stop();
     this.#element.remove();
   }

@@ -1,12 +1,11 @@
+import { claimConnection, releaseConnection } from './connections.js';
+
 const Source = window.MediaSource ?? window.ManagedMediaSource;
 const RETRY_MS = 500;
 const STALL_MS = 4000;
 /** Seconds behind the newest picture: where to land, when to hurry, and when to jump. */
 const LAG = { aim: 0.12, hurry: 0.22, jump: 0.8 };
 const KEPT_SECONDS = 30;
-const isMultiplexed = /^h[23]/.test(performance.getEntriesByType('navigation')[0]?.nextHopProtocol);
-/** Over HTTP/1.1 a browser opens six connections to a host, and a live player keeps one. */
-let freeConnections = isMultiplexed ? Infinity : 4;
 let hlsLoaded;
 
 function loadHls() {
@@ -101,6 +100,8 @@ export class Player {
   #urls;
   #onEnd;
   #attempt;
+  /** Its right to keep a connection open. Without one it plays plain HLS. */
+  #claim;
   #failures = 0;
 
   constructor(video, urls, onEnd) {
@@ -116,6 +117,9 @@ export class Player {
       setTimeout(() => {
         if (this.#attempt === attempt) this.#attempt = undefined;
         this.#onEnd();
+        if (this.#attempt) return;
+        releaseConnection(this.#claim);
+        this.#claim = undefined;
       }, RETRY_MS);
     });
   }
@@ -128,10 +132,18 @@ export class Player {
     this.#attempt?.abort();
   }
 
+  #claimConnection() {
+    this.#claim ??= claimConnection(() => {
+      this.#claim = undefined;
+      this.stop();
+    });
+    return this.#claim !== undefined;
+  }
+
   async #play(attempt) {
     const [video, { signal }] = [this.#video, attempt];
     const urlOf = (kind) => location.origin + location.pathname + this.#urls[kind];
-    const hasConnection = freeConnections > 0;
+    const hasConnection = this.#claimConnection();
     const usesMp4 = Source && hasConnection && this.#failures % 4 < 2;
     let [time, hasPlayed, stalledMs] = [video.currentTime, false, 0];
     const watchdog = setInterval(() => {
@@ -140,8 +152,9 @@ export class Player {
       time = video.currentTime;
       if (video.paused && video.readyState > 1) video.play().catch(() => undefined);
       if (stalledMs >= (hasPlayed ? 1 : 3) * STALL_MS) attempt.abort(new Error('Stalled.'));
+      // One has come free, so it starts again with less delay.
+      else if (!hasConnection && this.#claimConnection()) attempt.abort();
     }, 500);
-    if (hasConnection) freeConnections--;
     video.dataset.player = usesMp4 ? 'mp4' : 'hls';
     try {
       const response = usesMp4 && (await fetch(urlOf('mp4'), { signal }));
@@ -155,7 +168,6 @@ export class Player {
     } finally {
       clearInterval(watchdog);
       if (hasPlayed && usesMp4) this.#failures = 0;
-      if (hasConnection) freeConnections++;
     }
   }
 }

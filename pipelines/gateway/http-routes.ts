@@ -24,6 +24,7 @@ const PAGE_FILES = new Map<string, readonly [file: string, type: string]>([
   ['/dashboard.css', ['dashboard.css', 'text/css']],
   ['/dashboard.js', ['dashboard.js', 'text/javascript']],
   ['/player.js', ['player.js', 'text/javascript']],
+  ['/connections.js', ['connections.js', 'text/javascript']],
   ['/hls.min.js', ['hls.min.js', 'text/javascript']],
 ]);
 const PAGE_POLICY = "default-src 'self'; media-src 'self' blob:; worker-src blob:; img-src data:";

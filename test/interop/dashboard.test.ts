@@ -94,4 +94,28 @@ describeWith(['chromium', 'ffmpeg'], 'the dashboard', () => {
     await page.serve.stop();
     await page.locator('[data-name=a]').getByText('No connection to the server').waitFor();
   });
+
+  it("shares the browser's connections between two windows, and takes up those that come free", async () => {
+    await using camera = await startCamera({
+      tracks: [looped((await encodeVideo('h264')).frames)],
+      pace: 'real-time',
+    });
+    const streams = ['a', 'b', 'c'].map((name) => `${name}=${camera.url}`);
+    await using serve = millrace(['serve', ...streams, '--port', '0', '--segment-duration', '1']);
+    await using context = await browser.newContext({ viewport: { width: 1600, height: 1000 } });
+    const [url] = await serve.waitForLine(/http:\S+/);
+    const pages = [await context.newPage(), await context.newPage()];
+    const players = (page: Page, kind: string, count: number) =>
+      page
+        .locator(`[data-player=${kind}]`)
+        .nth(count - 1)
+        .waitFor({ timeout: 10_000 });
+    await pages[0].goto(url);
+    await players(pages[0], 'mp4', 3);
+    await pages[1].goto(url);
+    await players(pages[1], 'hls', 2);
+    await expectMovingVideo(pages[1], { selector: '[data-player=hls]', seconds: 0.2, pictures: 3 });
+    await pages[0].close();
+    await players(pages[1], 'mp4', 3);
+  });
 });
