@@ -119,8 +119,11 @@ export function createSource({ source = '', ...options }: StreamOptions, clock: 
 
 /** Throws for a wrong name or option. */
 export function checkStream(name: string, options: StreamOptions): void {
-  if (!isStreamName(name))
-    throw invalidOption('name', 'up to 64 letters, digits, dots, hyphens and underscores', name);
+  if (!isStreamName(name)) {
+    // A forgotten space in a config file makes a URL, with its password, part of the name.
+    const shown = typeof name === 'string' ? name.replace(/:.+/s, ':…') : name;
+    throw invalidOption('name', 'up to 64 letters, digits, dots, hyphens and underscores', shown);
+  }
   if (typeof options.source !== 'function' && options.source !== undefined)
     createSource(options, systemClock).destroy();
 }
