@@ -1,5 +1,6 @@
 import { spawn, type ChildProcess, type StdioOptions } from 'node:child_process';
-import { basename } from 'node:path';
+import { accessSync, constants } from 'node:fs';
+import { basename, sep } from 'node:path';
 import { MillraceError, systemCode } from '../../core/errors.js';
 import { invalidOption } from '../../core/options.js';
 
@@ -22,6 +23,15 @@ export function checkProgram({ command, args = [] }: ProgramOptions): void {
   if (!Array.isArray(args)) throw invalidOption('args', 'an array of strings', args);
 }
 
+/** `spawn` fails in the same way for a missing folder as for a missing program. */
+function checkFolder(cwd: string): void {
+  try {
+    accessSync(cwd + sep, constants.X_OK);
+  } catch (thrown) {
+    throw invalidOption('cwd', `a folder that can be entered (${systemCode(thrown) ?? ''})`, cwd);
+  }
+}
+
 const running = new Set<ChildProcess>();
 
 function killAll(): void {
@@ -38,6 +48,7 @@ export class Program {
   /** `stdio` must pipe standard error. `remedy` says how to get a program that is missing. */
   constructor(options: ProgramOptions, stdio: StdioOptions, remedy = 'Check its name and PATH.') {
     const { command, args = [], cwd } = options;
+    if (cwd) checkFolder(cwd);
     const env = { ...process.env, ...options.env };
     // In a group of its own, so that Ctrl-C reaches only us, and we end it in good order.
     const detached = process.platform !== 'win32';

@@ -1,0 +1,53 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer, type AddressInfo, type Socket } from 'node:net';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { expect } from 'chai';
+import { ProcessFilter, SideProcess } from '../../index.js';
+import { ManualClock } from '../../testing/index.js';
+import { failure, short } from '../support/camera.js';
+import { ROOT } from '../support/cli.js';
+import { start } from '../support/programs.js';
+import { through } from '../support/rtp.js';
+import { temporaryFolder } from '../support/temporary-folder.js';
+
+const node = (code: string) => ({ command: process.execPath, args: ['-e', code] });
+const wrapperOf = (code: string, after = '') =>
+  node(
+    `require('child_process').spawn(process.execPath, ['-e', ${JSON.stringify(code)}], { stdio: 'ignore' }); ${after}`,
+  );
+
+/** A program that runs `code` lives as long as its `line` to the test, and is seen to go by that. */
+async function startLine() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const sockets: Socket[] = [];
+  server.on('connection', (socket) => sockets.push(socket.on('error', () => undefined).resume()));
+  const connected = once(server, 'connection').then(([socket]) => socket as Socket);
+  return {
+    code: `const line = require('net').connect(${(server.address() as AddressInfo).port}, '127.0.0.1');`,
+    connected,
+    gone: connected.then((socket) => new Promise((resolve) => socket.on('close', resolve))),
+    [Symbol.dispose]() {
+      for (const socket of sockets) socket.destroy();
+      server.close();
+    },
+  };
+}
+
+function application(program: object, first = '') {
+  const entry = pathToFileURL(join(ROOT, 'dist/index.js')).href;
+  const code = `import { SideProcess } from '${entry}';
+    const side = new SideProcess(${JSON.stringify(program)}); ${first}; await side.run();`;
+  return start(process.execPath, ['--input-type=module', '-e', code], { timeoutMs: 10_000 });
+}
+
+describe('an outside program', () => {
+  it('says that its folder is missing, and not that it is', async () => {
+    for (const cwd of [join(temporaryFolder(), 'none'), process.execPath]) {
+      const running = new SideProcess({ ...node(''), cwd }).run();
+      expect((await failure(running, 'INVALID_OPTION')).message).to.contain('"cwd"');
+    }
+  });
+});
