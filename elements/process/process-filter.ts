@@ -19,7 +19,7 @@ const EXIT_MS = 2000;
 export interface ProcessFilterOptions extends ElementOptions, Partial<ProgramOptions> {
   /** A Unix socket at which the program listens. Default: its standard input and output. */
   readonly socketPath?: string | undefined;
-  /** How long to wait for that socket. Default: 10,000. */
+  /** How long to wait for that socket, or else for the program's exit at the end. Default: 10,000. */
   readonly timeoutMs?: number | undefined;
   /** The largest frame that it may send. Default: 128 MiB. */
   readonly maxFrameBytes?: number | undefined;
@@ -106,12 +106,19 @@ export class ProcessFilter extends PipedFilter {
       () => false,
     );
     const isEarly = !isClean || !this.#isFinishing;
-    if (this.#program) await settledWithin(this.clock, EXIT_MS, this.#program.exited);
+    // A program at a socket may go on listening. Any other has succeeded only once it says so.
+    const mustExit = !isEarly && this.#options.socketPath === undefined;
+    const waitMs = mustExit ? this.#timeoutMs : EXIT_MS;
+    if (this.#program) await settledWithin(this.clock, waitMs, this.#program.exited);
     if (isEarly)
       throw new MillraceError(
         'PROGRAM_FAILED',
         'The program closed its output before its input had ended.',
       );
+    if (mustExit && this.#program?.child.exitCode !== 0) {
+      const message = `The program closed its output, but did not exit within timeoutMs (${waitMs}).`;
+      throw new MillraceError('PROGRAM_FAILED', message);
+    }
     this.#reader.end();
   }
 

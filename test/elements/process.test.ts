@@ -50,4 +50,24 @@ describe('an outside program', () => {
       expect((await failure(running, 'INVALID_OPTION')).message).to.contain('"cwd"');
     }
   });
+
+  it('fails a ProcessFilter if it does not end well, long after its output has', async () => {
+    for (const [status, words] of [
+      [3, 'status 3'],
+      [undefined, 'did not exit'],
+    ] as const) {
+      using line = await startLine();
+      const clock = new ManualClock();
+      const code = `${line.code} const fs = require('fs');
+        line.on('connect', () => (fs.readFileSync(0), fs.closeSync(1), line.write('closed')));
+        line.on('data', () => process.exit(${status}));`;
+      const filter = new ProcessFilter({ ...node(code), clock });
+      const failed = failure(through(short.video.slice(0, 1), filter), 'PROGRAM_FAILED');
+      const socket = await line.connected;
+      await once(socket, 'data');
+      for (let second = 0; second < (status ? 5 : 15); second++) await clock.advance(1000);
+      if (status) socket.write('exit');
+      expect((await failed).message).to.contain(words);
+    }
+  });
 });
