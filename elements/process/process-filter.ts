@@ -82,7 +82,7 @@ export class ProcessFilter extends PipedFilter {
       this.#program = new Program(
         { ...this.#options, command },
         socketPath ? ['ignore', 'inherit', 'pipe'] : 'pipe',
-      );
+      ).tie();
       void this.#program.exited.then((failure) => failure && this.destroy(failure));
     }
     const socket = socketPath === undefined ? undefined : await this.#connect(socketPath);

@@ -1,12 +1,17 @@
 import { spawn, type ChildProcess, type StdioOptions } from 'node:child_process';
 import { accessSync, constants } from 'node:fs';
 import { basename, sep } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
 import { MillraceError, systemCode } from '../../core/errors.js';
 import { invalidOption } from '../../core/options.js';
+import { reapAtDeath } from './reaper.js';
 
 const TAIL = { characters: 2000, lines: 8 };
 /** What a program leaves behind may hold its pipes open. Its last words are awaited this long. */
 const LAST_WORDS_MS = 1000;
+/** No event tells that a group has emptied. */
+const POLL_MS = 20;
+const HAS_GROUPS = process.platform !== 'win32';
 
 /** A program to run. There is no shell. */
 export interface ProgramOptions {
@@ -34,16 +39,29 @@ function checkFolder(cwd: string): void {
 
 const running = new Set<ChildProcess>();
 
-function killAll(): void {
-  for (const child of running) child.kill('SIGKILL');
+/** Signals a program and all that it has started. False if none of them is left. */
+function signalGroup(child: ChildProcess, signal: NodeJS.Signals | 0): boolean {
+  // The id of one that has gone may be another's by now.
+  if (!running.has(child) || child.pid === undefined) return false;
+  try {
+    return HAS_GROUPS ? process.kill(-child.pid, signal) : child.kill(signal);
+  } catch {
+    return false;
+  }
 }
 
-/** A child process that does not outlive this one, and whose failure carries its last lines. */
+function killAll(): void {
+  for (const child of running) signalGroup(child, 'SIGKILL');
+}
+
+/** A child process whose own children go with it, and whose failure carries its last lines. */
 export class Program {
   readonly child: ChildProcess;
   /** Resolves once it has gone: to why, unless it exited with 0. */
   readonly exited: Promise<MillraceError | undefined>;
   #tail = '';
+  #grace: Promise<void> | undefined;
+  #untie: (() => void) | undefined;
 
   /** `stdio` must pipe standard error. `remedy` says how to get a program that is missing. */
   constructor(options: ProgramOptions, stdio: StdioOptions, remedy = 'Check its name and PATH.') {
@@ -51,8 +69,7 @@ export class Program {
     if (cwd) checkFolder(cwd);
     const env = { ...process.env, ...options.env };
     // In a group of its own, so that Ctrl-C reaches only us, and we end it in good order.
-    const detached = process.platform !== 'win32';
-    const child = (this.child = spawn(command, args, { stdio, cwd, env, detached }));
+    const child = (this.child = spawn(command, args, { stdio, cwd, env, detached: HAS_GROUPS }));
     if (running.add(child).size === 1) process.on('exit', killAll);
     child.stderr?.setEncoding('utf8').on('data', (text: string) => {
       this.#tail = (this.#tail + text).slice(-TAIL.characters);
@@ -68,22 +85,43 @@ export class Program {
       child.once('exit', (status, signal) => {
         const settle = (): void => {
           clearTimeout(timer);
-          child.stderr?.destroy();
           resolve(status === 0 ? undefined : this.#failure(basename(command), status, signal));
         };
         const timer = setTimeout(settle, child.stderr?.closed === false ? LAST_WORDS_MS : 0);
         child.stderr?.once('close', settle);
       });
-    }).finally(() => {
+    }).finally(async () => {
+      await this.#grace;
+      signalGroup(child, 'SIGKILL');
+      child.stderr?.destroy();
+      this.#untie?.();
       if (running.delete(child) && running.size === 0) process.off('exit', killAll);
     });
   }
 
+  /** Has it killed even if this process dies of a signal. For one that may not heed its closed pipes. */
+  tie(): this {
+    // Windows does that by itself.
+    if (HAS_GROUPS && this.child.pid !== undefined) this.#untie ??= reapAtDeath(this.child.pid);
+    return this;
+  }
+
+  /** Asks it and its children to end, and kills what is left of them at the deadline. */
+  async stop(deadlineMs: number): Promise<void> {
+    signalGroup(this.child, 'SIGTERM');
+    await (this.#grace ??= this.#awaitGroup(performance.now() + deadlineMs));
+    await this.kill();
+  }
+
   /** Ends it at once, and resolves when it has gone. */
   async kill(): Promise<void> {
-    this.child.kill('SIGKILL');
+    signalGroup(this.child, 'SIGKILL');
     await this.exited;
     for (const pipe of this.child.stdio) pipe?.destroy();
+  }
+
+  async #awaitGroup(untilMs: number): Promise<void> {
+    while (signalGroup(this.child, 0) && performance.now() < untilMs) await delay(POLL_MS);
   }
 
   #failure(name: string, status: number | null, signal: string | null): MillraceError {

@@ -1,4 +1,3 @@
-import { settledWithin, systemClock } from '../../core/clock.js';
 import { durationOption } from '../../core/options.js';
 import type { Runnable } from '../../core/supervisor-options.js';
 import { checkProgram, Program, type ProgramOptions } from './program.js';
@@ -34,7 +33,7 @@ export class SideProcess implements Runnable, AsyncDisposable {
     const { signal } = this.#options;
     if (signal?.aborted || this.#stopped) return;
     const stop = (): void => void this.stop();
-    this.#program ??= new Program(this.#options, ['ignore', 'inherit', 'pipe']);
+    this.#program ??= new Program(this.#options, ['ignore', 'inherit', 'pipe']).tie();
     signal?.addEventListener('abort', stop);
     const failure = await this.#program.exited;
     signal?.removeEventListener('abort', stop);
@@ -50,9 +49,6 @@ export class SideProcess implements Runnable, AsyncDisposable {
   }
 
   async #end(): Promise<void> {
-    if (!this.#program) return;
-    this.#program.child.kill('SIGTERM');
-    await settledWithin(systemClock, this.#deadlineMs, this.#program.exited);
-    await this.#program.kill();
+    await this.#program?.stop(this.#deadlineMs);
   }
 }

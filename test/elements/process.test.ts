@@ -70,4 +70,50 @@ describe('an outside program', () => {
       expect((await failed).message).to.contain(words);
     }
   });
+
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGKILL'] as const) {
+    it(`goes, with its children, when ${signal} ends the application`, async () => {
+      using line = await startLine();
+      await using parent = application(wrapperOf(line.code));
+      await line.connected;
+      expect((await parent.stop(signal)).signal).to.equal(signal);
+      await line.gone;
+    });
+  }
+
+  it('is left to an application that handles the signal', async () => {
+    using line = await startLine();
+    await using parent = application(
+      node(`${line.code} line.on('data', () => process.exit(0));`),
+      `process.once('SIGINT', () => console.log('others', process.listenerCount('SIGINT')))`,
+    );
+    const socket = await line.connected;
+    process.kill(parent.pid!, 'SIGINT');
+    await parent.waitForLine(/^others 0$/);
+    socket.write('exit');
+    expect((await parent.exited).status).to.equal(0);
+  });
+
+  it('is stopped with the children of its wrapper, which get their time', async () => {
+    using line = await startLine();
+    const path = join(temporaryFolder(), 'last');
+    const save = `require('fs').writeFileSync(${JSON.stringify(path)}, 'saved')`;
+    const side = new SideProcess({
+      ...wrapperOf(`process.on('SIGTERM', () => setTimeout(() => ${save}, 50)); ${line.code}`),
+      deadlineMs: 500,
+    });
+    const running = side.run();
+    await line.connected;
+    await Promise.all([side.stop(), running, line.gone]);
+    expect(readFileSync(path, 'utf8')).to.equal('saved');
+  });
+
+  it('takes its children along when it crashes', async () => {
+    using line = await startLine();
+    const side = new SideProcess(wrapperOf(line.code));
+    const failed = failure(side.run(), 'PROGRAM_FAILED');
+    await line.connected;
+    process.kill(side.pid!, 'SIGKILL');
+    await Promise.all([failed, line.gone]);
+  });
 });
