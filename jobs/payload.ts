@@ -1,11 +1,11 @@
 import { MillraceError } from '../core/errors.js';
 import { choiceOption, invalidOption } from '../core/options.js';
-import { redact } from '../core/redact.js';
 import type { ConvertPipelineOptions } from '../pipelines/convert-pipeline.js';
 import { maskVariables } from '../pipelines/environment.js';
 import type { HlsPipelineOptions } from '../pipelines/hls-pipeline.js';
 import { isPath } from '../pipelines/open-source.js';
 import type { RecordPipelineOptions } from '../pipelines/record-pipeline.js';
+import { holdsWrittenPassword, isWrittenPassword } from './written-password.js';
 
 const VERSION = 1;
 const SHARED = [
@@ -68,15 +68,16 @@ export function isEndless(spec: JobSpec): boolean {
   const { command, source, durationMs, onConnectionClosed } = spec;
   return (
     command !== 'convert' &&
-    !isPath(maskedSource(source)) &&
+    !isFile(source) &&
     durationMs === undefined &&
     onConnectionClosed !== 'end'
   );
 }
 
-/** A source that is all one variable is taken to be a URL. */
-function maskedSource(source: string): string {
-  return maskVariables(source).replace(/^\*\*\*$/, 'rtsp://***');
+/** A source that starts with a variable is taken to be a URL, unless it names an MP4 file. */
+function isFile(source: string): boolean {
+  const masked = maskVariables(source);
+  return isPath(masked) && (!masked.startsWith('***') || /\.(?:mp4|m4v|m4a|mov)$/i.test(masked));
 }
 
 export function outputOf(spec: JobSpec): string {
@@ -106,11 +107,8 @@ function checkSpec(spec: JobSpec): JobSpec {
 
 /** Throws for a wrong option, and for a password that is written out. */
 export function toPayload(spec: JobSpec, timeoutMs: number | undefined): Payload {
-  const masked = maskVariables(checkSpec(spec).source);
-  if (
-    (!isPath(masked) && redact(masked) !== masked) ||
-    maskVariables(spec.password ?? '${NONE}') !== '***'
-  ) {
+  const { source, password = '' } = checkSpec(spec);
+  if (holdsWrittenPassword(source) || isWrittenPassword(password)) {
     throw new MillraceError(
       'INVALID_OPTION',
       "A job may not hold a password. Write ${NAME} in its place, in single quotes, and set NAME in each worker's environment.",

@@ -44,11 +44,14 @@ function add(
 ): Promise<void> {
   return withQueue(command, async (queue, { id, attempts, jobTimeout: timeoutMs }) => {
     const { isPath } = await import('../../pipelines/open-source.js');
+    const { holdsWrittenPassword } = await import('../../jobs/written-password.js');
     const { path, directory } = options;
     const source = options.source as string;
+    // A mistyped URL must not come to look like a path, or its password would be let through.
+    const isFile = isPath(source) && !source.startsWith('${') && !holdsWrittenPassword(source);
     // Workers run in folders of their own.
     const places = {
-      source: isPath(source) && !source.startsWith('${') ? resolve(source) : source,
+      source: isFile ? resolve(source) : source,
       ...(path ? { path: resolve(path) } : { directory: directory && resolve(directory) }),
     };
     printResult(

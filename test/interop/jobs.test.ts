@@ -51,9 +51,8 @@ describeWith(['ffmpeg', 'redis'], 'jobs', () => {
     const cwd = temporaryFolder();
     const jobs = (verb: string, ...rest: string[]) =>
       millrace(['jobs', verb, '--redis', redis.url, ...rest], { cwd }).exited;
-    expect(
-      (await jobs('add', 'hls', withLogin(camera.url, 'ann:hunter2'), '--out', 'live')).status,
-    ).to.equal(2);
+    const mistyped = withLogin(camera.url, 'ann:hunter2').replace(':', '');
+    expect((await jobs('add', 'hls', mistyped, '--out', 'live')).status).to.equal(2);
     await jobs(
       'add',
       '--id',
