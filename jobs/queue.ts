@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { MillraceError } from '../core/errors.js';
 import { durationOption, integerOption, invalidOption } from '../core/options.js';
 import { quote } from '../core/redact.js';
+import { checkJobOptions } from './job-options.js';
 import { isEndless, outputOf, toPayload, type JobSpec, type Progress } from './payload.js';
 import { checkRedisOptions, ID_PREFIX, Store, type RedisOptions, type StoredJob } from './redis.js';
 
@@ -73,6 +74,7 @@ export class JobQueue implements AsyncDisposable {
       spec,
       timeoutMs === undefined ? undefined : durationOption('timeoutMs', timeoutMs),
     );
+    checkJobOptions(spec);
     const id = given ?? createHash('sha256').update(outputOf(spec)).digest('hex').slice(0, 12);
     if (!/^[\w.-]{1,64}$/.test(id))
       throw invalidOption('id', 'up to 64 letters, digits, dots and hyphens', id);
