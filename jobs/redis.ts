@@ -28,6 +28,21 @@ export function checkRedisOptions({ redis, prefix = 'millrace' }: RedisOptions):
     throw invalidOption('prefix', 'letters, digits, dots and hyphens', prefix);
 }
 
+/** ioredis throws for a `%` in the login that starts no escape. That one is the password's own. */
+function withPercentsEscaped(redis: string): string {
+  const url = new URL(redis);
+  for (const part of ['username', 'password'] as const) {
+    url[part] = url[part].replace(/(?:%[\da-f]{2})+|%/gi, (run) => {
+      try {
+        return encodeURIComponent(decodeURIComponent(run));
+      } catch {
+        return run.replace(/%(?![0-7][\da-f])/gi, '%25');
+      }
+    });
+  }
+  return url.href;
+}
+
 /** One connection, and the queues on it. It connects again by itself. */
 export class Store {
   readonly bullmq: typeof import('bullmq');
@@ -59,7 +74,7 @@ export class Store {
         );
       },
     );
-    const connection = new Redis(options.redis, {
+    const connection = new Redis(withPercentsEscaped(options.redis), {
       maxRetriesPerRequest: null,
       retryStrategy: () => 500,
       disconnectTimeout: 100,

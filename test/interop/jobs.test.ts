@@ -3,6 +3,7 @@ import { existsSync, readdirSync, readFileSync, watch } from 'node:fs';
 import { join } from 'node:path';
 import { Queue } from 'bullmq';
 import { expect } from 'chai';
+import { Redis } from 'ioredis';
 import { JobQueue, JobWorker, type JobSpec } from '../../jobs/index.js';
 import { clip, closedUrl, failure, startCamera, withLogin } from '../support/camera.js';
 import { millrace } from '../support/cli.js';
@@ -187,6 +188,14 @@ describeWith(['ffmpeg', 'redis'], 'jobs', () => {
     expect(readdirSync(folder).sort()).to.eql(names);
     for (const name of names)
       expect(await pictureHashes(join(folder, name))).to.eql(await pictureHashes(CLIP.video));
+  });
+
+  it("take a stray percent sign in Redis's password as it is", async () => {
+    await using redis = await startRedis();
+    const client = new Redis(redis.url);
+    await client.config('SET', 'requirepass', '100%/%ff%').finally(() => client.disconnect());
+    await using queue = new JobQueue({ redis: withLogin(redis.url, ':100%%2F%ff%') });
+    expect(await queue.list()).to.eql([]);
   });
 
   it('say so when Redis is not there, and a worker still stops', async () => {
