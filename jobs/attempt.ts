@@ -2,7 +2,7 @@ import type { Queue } from 'bullmq';
 import { systemClock } from '../core/clock.js';
 import { MillraceError, type Warning } from '../core/errors.js';
 import type { Pipeline } from '../core/pipeline.js';
-import { createPipeline, isOutputAbsent } from './job-pipeline.js';
+import { runPipeline } from './job-pipeline.js';
 import { Lease } from './lease.js';
 import { specOf, type Payload, type Progress } from './payload.js';
 import type { Store, StoredJob } from './redis.js';
@@ -28,8 +28,8 @@ export async function runAttempt(
 ): Promise<void> {
   const { store, queue, lockMs, stopping } = context;
   const state: { pipeline?: Pipeline; isCancelled?: boolean } = {};
-  let progress: Progress = { ownsOutput: (job.progress as Progress).ownsOutput === true, share: 0 };
-  let reported = progress;
+  let progress: Progress = { share: 0 };
+  let reported: Progress | undefined;
   const lease = new Lease(systemClock, lockMs, async () => {
     if (!(await job.extendLock(token, lockMs))) return false;
     state.isCancelled = (await queue.getJob(job.id ?? ''))?.data.isCancelled ?? false;
@@ -43,19 +43,18 @@ export async function runAttempt(
   const checkCancelled = (): void => {
     if (state.isCancelled) throw new MillraceError('CANCELLED', 'The job was cancelled.');
   };
-  try {
-    const spec = specOf(job.data);
-    if (!progress.ownsOutput && (await isOutputAbsent(spec))) progress = { ownsOutput: true };
-    await store.answered(lease.renew(), lockMs).catch(() => undefined);
-    if (progress !== reported) throw new MillraceError('LOCK_LOST', 'Redis did not answer.');
+  const checkGoingOn = (): void => {
     lease.check();
     stopping.throwIfAborted();
     checkCancelled();
-    const pipeline = (state.pipeline = createPipeline(spec, lease, progress.ownsOutput === true));
+  };
+  const run = async (create: () => Pipeline): Promise<void> => {
+    checkGoingOn();
+    const pipeline = (state.pipeline = create());
     for (const signal of [lease.lost, stopping]) signal.addEventListener('abort', halt);
     pipeline
       .on('warning', context.warning)
-      .on('progress', (share: number) => (progress = { ...progress, share }));
+      .on('progress', (share: number) => (progress = { share }));
     const { timeoutMs } = job.data;
     if (timeoutMs) {
       pipeline.after(timeoutMs, () => {
@@ -69,6 +68,18 @@ export async function runAttempt(
       checkCancelled();
       lease.check();
       throw thrown;
+    });
+  };
+  try {
+    const spec = specOf(job.data);
+    await store.answered(lease.renew(), lockMs).catch(() => undefined);
+    if (progress !== reported) throw new MillraceError('LOCK_LOST', 'Redis did not answer.');
+    checkGoingOn();
+    await runPipeline(spec, {
+      identity: `${job.id ?? ''} ${job.timestamp}`,
+      lease,
+      warn: (code, message) => context.warning({ code, message, path: 'JobWorker', count: 1 }),
+      run,
     });
     if (spec.command !== 'convert') checkCancelled();
   } finally {

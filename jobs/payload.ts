@@ -60,8 +60,6 @@ export interface Payload {
 /** The progress of a job in Redis. */
 export interface Progress {
   readonly share?: number;
-  /** Set once the output was found absent, so that what is there later is this job's own. */
-  readonly ownsOutput?: boolean;
 }
 
 export function isEndless(spec: JobSpec): boolean {
