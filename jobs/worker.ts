@@ -63,6 +63,8 @@ export class JobWorker extends TypedEmitter<JobWorkerEvents> implements Runnable
   readonly #lockMs: number;
   readonly #stopping = new AbortController();
   readonly #attempts = new Set<Promise<unknown>>();
+  /** What a stopping worker has to hand back. */
+  readonly #unfinished: (() => Promise<void>)[] = [];
   readonly #warnings = new WarningLog();
   #running: Promise<void> | undefined;
 
@@ -119,6 +121,9 @@ export class JobWorker extends TypedEmitter<JobWorkerEvents> implements Runnable
     await store
       .answered(Promise.all(workers.map((worker) => worker.close(true))), CLOSE_MS)
       .catch(ignore);
+    // Only now, since a paused worker that was waiting for a job would take its own back.
+    const handedBack = Promise.allSettled(this.#unfinished.map((handBack) => handBack()));
+    await store.answered(handedBack, CLOSE_MS).catch(ignore);
     await store.close();
   }
 
@@ -170,7 +175,10 @@ export class JobWorker extends TypedEmitter<JobWorkerEvents> implements Runnable
       this.emit('job-ended', id, new MillraceError(code, scrub(message)));
       if (code === 'ABORTED' || code === 'LOCK_LOST') {
         // Without the lock this fails, and the check for stalled jobs does it.
-        await store.answered(job.moveToDelayed(Date.now(), token), CLOSE_MS).catch(() => undefined);
+        const handBack = async (): Promise<void> =>
+          (await store.queues[name].getJob(ID_PREFIX + id))?.moveToDelayed(Date.now(), token);
+        if (this.#stopping.signal.aborted) this.#unfinished.push(handBack);
+        else await store.answered(handBack(), CLOSE_MS).catch(() => undefined);
         throw new store.bullmq.DelayedError();
       }
       throw new (FINAL.has(code) ? store.bullmq.UnrecoverableError : Error)(

@@ -91,6 +91,7 @@ describeWith(['ffmpeg', 'redis'], 'the output of a finite job', () => {
     await using first = startWorker();
     await Promise.all([hls, file, recordings].map((folder) => appears(folder, /\.mp4$/)));
     await first.stop();
+    for (const id of ids) expect((await queue.get(id))!.state).to.equal('waiting');
 
     await using _ = startWorker();
     for (const id of ids) expect(await outcomeOf(id)).to.equal('completed');
