@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events';
+import { setTimeout as delay } from 'node:timers/promises';
 import type { Worker } from 'bullmq';
 import { backoffDelayMs } from '../core/backoff.js';
 import { MillraceError, toMillraceError, type Warning } from '../core/errors.js';
@@ -20,9 +21,13 @@ import {
 
 const BACKOFF = { initialMs: 2000, maxMs: 60_000 };
 const CLOSE_MS = 2000;
+/** A job goes from worker to worker in search of its variables, and fails once in this many starts. */
+const STARTS_PER_SEARCH = 10;
+/** The head start that the other workers get on such a job. */
+const PASS_MS = 100;
 /** What a second try would only repeat. */
 const FINAL = new Set([
-  ...['CANCELLED', 'JOB_VERSION', 'INVALID_OPTION', 'INVALID_URL', 'VARIABLE_MISSING'],
+  ...['CANCELLED', 'JOB_VERSION', 'INVALID_OPTION', 'INVALID_URL'],
   ...[
     'INPUT_NOT_READABLE',
     'INPUT_UNRECOGNIZED',
@@ -173,12 +178,14 @@ export class JobWorker extends TypedEmitter<JobWorkerEvents> implements Runnable
     } catch (thrown) {
       const { code, message } = toMillraceError(thrown);
       this.emit('job-ended', id, new MillraceError(code, scrub(message)));
-      if (code === 'ABORTED' || code === 'LOCK_LOST') {
+      const isPassedOn = code === 'VARIABLE_MISSING' && job.attemptsStarted % STARTS_PER_SEARCH > 0;
+      if (code === 'ABORTED' || code === 'LOCK_LOST' || isPassedOn) {
         // Without the lock this fails, and the check for stalled jobs does it.
         const handBack = async (): Promise<void> =>
           (await store.queues[name].getJob(ID_PREFIX + id))?.moveToDelayed(Date.now(), token);
         if (this.#stopping.signal.aborted) this.#unfinished.push(handBack);
         else await store.answered(handBack(), CLOSE_MS).catch(() => undefined);
+        if (isPassedOn) await delay(PASS_MS);
         throw new store.bullmq.DelayedError();
       }
       throw new (FINAL.has(code) ? store.bullmq.UnrecoverableError : Error)(

@@ -132,6 +132,37 @@ describeWith(['ffmpeg', 'redis'], 'jobs', () => {
     expect(readdirSync(folder)).to.eql(['stored.mp4']);
   });
 
+  it('are passed on by a worker that lacks their variable', async () => {
+    await using redis = await startRedis();
+    await using queue = new JobQueue({ redis: redis.url });
+    await using camera = await startCamera({ tracks: [looped(clip.video)], pace: 'real-time' });
+    // The two share an environment, so a job's variable is set once a second worker has started it.
+    const values: Record<string, string> = { JOB_CAMERA: camera.url, JOB_FILE: CLIP.mp4 };
+    using _ = {
+      [Symbol.dispose]: () => Object.keys(values).forEach((id) => delete process.env[id]),
+    };
+    const firstWorkers = new Map<string, JobWorker>();
+    const startWorker = () => {
+      const worker = new JobWorker({ redis: redis.url });
+      worker.on('job-started', (id) => {
+        if (!firstWorkers.has(id)) firstWorkers.set(id, worker);
+        else if (firstWorkers.get(id) !== worker) process.env[id] = values[id];
+      });
+      void worker.run();
+      return worker;
+    };
+    await using _one = startWorker();
+    await using _other = startWorker();
+    const [directory, path] = [temporaryFolder(), join(temporaryFolder(), 'out.mp4')];
+    await queue.add({ command: 'hls', source: '${JOB_CAMERA}', directory }, { id: 'JOB_CAMERA' });
+    await queue.add(
+      { command: 'convert', source: '${JOB_FILE}', path },
+      { id: 'JOB_FILE', attempts: 1 },
+    );
+    await camera.until(() => camera.requests.some(({ method }) => method === 'PLAY'));
+    await redis.until(async () => (await queue.get('JOB_FILE'))!.state === 'completed');
+  });
+
   it('outlast a killed worker, a frozen one and a restart of Redis', async function () {
     this.timeout(150_000);
     await using redis = await startRedis();
