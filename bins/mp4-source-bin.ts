@@ -4,9 +4,8 @@ import type { ElementOptions } from '../core/element.js';
 import { MillraceError, toMillraceError } from '../core/errors.js';
 import type { Track } from '../core/media-source.js';
 import { integerOption, invalidOption, MAX_TIMER_MS } from '../core/options.js';
-import { noUsableTrack } from '../elements/fmp4-muxer.js';
 import { FrameSourceBin } from '../elements/frame-source-bin.js';
-import { InputFile } from '../elements/input-file.js';
+import { InputFile, noUsableFileTrack } from '../elements/input-file.js';
 import { parserContext } from '../elements/parser.js';
 import type { FrameParser } from '../protocols/codecs/codec.js';
 import {
@@ -81,7 +80,7 @@ export class Mp4SourceBin extends FrameSourceBin {
     });
     const tracks = found.map((stored, index) => this.#openLane(stored, index));
     if (this.#lanes.size === 0)
-      throw noUsableTrack(
+      throw noUsableFileTrack(
         tracks.map(({ codec }) => codec),
         'reading',
       );

@@ -15,6 +15,16 @@ function inputError(cause: unknown, path: string): MillraceError {
   });
 }
 
+/** The error for a file of whose tracks none can be used. */
+export function noUsableFileTrack(codecs: Iterable<string>, purpose: string): MillraceError {
+  return new MillraceError(
+    'NO_USABLE_TRACK',
+    `No track of the file can be used for ${purpose}. Found: ${[...codecs].join(', ') || 'none'}. ` +
+      'Give a file with H.264 or H.265 video, or re-encode this one: ' +
+      'ffmpeg -i IN -c:v libx264 -c:a aac OUT.mp4',
+  );
+}
+
 /** A file that is read in large pieces, however small those that are asked for. */
 export class InputFile implements RandomAccess {
   readonly size: number;

@@ -17,7 +17,7 @@ import {
   type PictureSize,
   type Plan,
 } from '../elements/ffmpeg/plan.js';
-import { fitsMp4, noUsableTrack } from '../elements/fmp4-muxer.js';
+import { fitsMp4 } from '../elements/fmp4-muxer.js';
 import { refuseSameFile } from './same-file.js';
 import { SourcePipeline, type SourcePipelineOptions, type TrackSink } from './source-pipeline.js';
 
@@ -105,7 +105,7 @@ export class ConvertPipeline extends SourcePipeline<ConvertPipelineEvents> {
       fitsMp4(track) || !!this.#plan?.takes.includes(track.codec);
     const chosen = tracks.filter(fits);
     if (!chosen.some(({ type }) => !this.#plan || type === 'video')) {
-      throw noUsableTrack(
+      throw this.noUsableTrack(
         tracks.map(({ codec }) => codec),
         this.#plan ? 'scaling' : 'MP4',
       );

@@ -1,11 +1,15 @@
+import { Mp4SourceBin } from '../bins/mp4-source-bin.js';
 import type { BinEvents } from '../core/bin-options.js';
 import type { Frame } from '../core/chunks.js';
 import type { Input, Output } from '../core/element.js';
+import type { MillraceError } from '../core/errors.js';
 import type { GroupFailure } from '../core/graph.js';
 import type { Track } from '../core/media-source.js';
 import type { InputOptions } from '../core/merger.js';
 import { durationOption } from '../core/options.js';
 import { Pipeline, type PipelineOptions } from '../core/pipeline.js';
+import { noUsableTrack } from '../elements/fmp4-muxer.js';
+import { noUsableFileTrack } from '../elements/input-file.js';
 import type { Source } from '../elements/source-bin.js';
 import { TimeLimit } from '../elements/time-limit.js';
 import { mp4Tracks } from './mp4-tracks.js';
@@ -62,7 +66,13 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
 
   /** @internal The tracks to link. Throws if there is none. */
   protected choose(tracks: readonly Track[]): Track[] {
-    return mp4Tracks(tracks, (code, message) => this.warn(code, message));
+    return mp4Tracks(tracks, this.warn.bind(this), this.noUsableTrack.bind(this));
+  }
+
+  /** @internal The error for `choose`, with advice that fits the source. */
+  protected noUsableTrack(codecs: Iterable<string>, purpose: string): MillraceError {
+    const create = this.source instanceof Mp4SourceBin ? noUsableFileTrack : noUsableTrack;
+    return create(codecs, purpose);
   }
 
   /** @internal Links one track to the sink. */

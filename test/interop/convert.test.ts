@@ -147,4 +147,18 @@ describeWith(['ffmpeg'], 'convert', () => {
     );
     expect(readFileSync(path).equals(readFileSync(CLIP.mp4))).to.equal(true);
   });
+
+  it('advises re-encoding a file whose codec it cannot read or scale', async () => {
+    for (const sound of [[], tone(8000, 0.2)]) {
+      const source = await generate('old.mp4', [
+        ...pattern('64x36', 0.2),
+        ...sound,
+        '-c:v',
+        'mpeg4',
+      ]);
+      const job = new ConvertPipeline({ source, path: output(), scale: { width: 32 } });
+      const { message } = await failure(job.run(), 'NO_USABLE_TRACK');
+      expect(message).to.contain('re-encode').and.not.contain('camera');
+    }
+  });
 });
