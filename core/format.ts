@@ -8,6 +8,8 @@ export interface MediaFormat {
   readonly codec: string;
   /** Ticks of `pts` and `dts` in a second. */
   readonly clockRate: number;
+  /** @internal From a file: whether the track plays unasked, and its group of alternatives. */
+  readonly selection?: { readonly isDefault: boolean; readonly group: number };
 }
 
 /** Describes video frames. The size is known once a parser has seen the parameter sets. */
@@ -17,6 +19,12 @@ export interface VideoFormat extends MediaFormat {
   readonly height?: number;
   /** How far a player is to turn the picture, in degrees clockwise: 90, 180 or 270. */
   readonly rotation?: number;
+  /** True if a player is to swap left and right, before any rotation. */
+  readonly mirrored?: boolean;
+  /** A pixel's width to its height. Default: what the parameter sets say, or else square. */
+  readonly pixelAspect?: readonly [horizontal: number, vertical: number];
+  /** @internal From a file: the boxes that describe its colours, in base64 to pass through JSON. */
+  readonly colourBoxes?: string;
   /** For the codec `raw`: the layout of the pixels, with no padding between rows or planes. */
   readonly pixelFormat?: 'yuv420p' | 'rgb24' | 'gray';
   /** The NAL units that a decoder needs first (VPS, SPS, PPS), with no length or start code. */
@@ -41,6 +49,26 @@ export interface ApplicationFormat extends MediaFormat {
 
 /** Describes frames. Never changed: a new object means that the format changed. */
 export type Format = VideoFormat | AudioFormat | ApplicationFormat;
+
+/** @internal How video is to be shown, where that is stated beside its frames and not in them. */
+export type Presentation = Pick<
+  VideoFormat,
+  'rotation' | 'mirrored' | 'pixelAspect' | 'colourBoxes' | 'selection'
+>;
+
+/** @internal What a format that is made from another must take over, with nothing undefined. */
+export function presentationOf(format: {
+  readonly [Key in keyof Presentation]?: Presentation[Key] | undefined;
+}): Presentation {
+  const { rotation, mirrored, pixelAspect, colourBoxes, selection } = format;
+  return {
+    ...(rotation && { rotation }),
+    ...(mirrored && { mirrored }),
+    ...(pixelAspect && { pixelAspect }),
+    ...(colourBoxes && { colourBoxes }),
+    ...(selection && { selection }),
+  };
+}
 
 /** The values of an SDP `a=rtpmap` line. */
 export interface RtpMap {

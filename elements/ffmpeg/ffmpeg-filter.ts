@@ -2,7 +2,7 @@ import type { Readable, Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import type { Frame } from '../../core/chunks.js';
 import { MillraceError } from '../../core/errors.js';
-import type { VideoFormat } from '../../core/format.js';
+import { presentationOf, type VideoFormat } from '../../core/format.js';
 import type { FrameParser } from '../../protocols/codecs/codec.js';
 import { frameLimits } from '../../protocols/codecs/frame-limits.js';
 import { joinUnits, splitUnits, withParameterSets } from '../../protocols/codecs/nal/framing.js';
@@ -112,8 +112,8 @@ export class FfmpegFilter extends PipedFilter {
   /** @internal */
   protected override async process(frame: Frame): Promise<void> {
     const format = frame.format as VideoFormat;
-    const { codec, width, height, pixelFormat, rotation, clockRate } = format;
-    const key = [codec, width, height, pixelFormat, rotation, clockRate].join();
+    const { codec, width, height, pixelFormat, rotation, mirrored, clockRate } = format;
+    const key = [codec, width, height, pixelFormat, rotation, mirrored, clockRate].join();
     const data = bytesFor(frame, format);
     if (key !== this.#run?.key) {
       await this.finish();
@@ -187,8 +187,9 @@ export class FfmpegFilter extends PipedFilter {
     input: VideoFormat,
     size: { width: number; height: number },
   ): (packet: OutputPacket) => void {
-    const { clockRate, rotation } = input;
-    const base = { type: 'video', clockRate, ...(rotation && { rotation }) } as const;
+    const { clockRate, rotation, mirrored, selection } = input;
+    const shown = presentationOf({ rotation, mirrored, selection });
+    const base = { type: 'video', clockRate, ...shown } as const;
     if (!this.#plan.encoder) {
       const pixelFormat = this.#plan.pixelFormat ?? input.pixelFormat ?? 'yuv420p';
       const format = { ...base, ...size, codec: 'raw', pixelFormat };

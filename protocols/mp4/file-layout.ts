@@ -15,6 +15,18 @@ function editList(delay: number, start: number, duration: number): Buffer {
   return box('edts', fullBox('elst', 1, 0, u32(delay > 0 ? 2 : 1), ...empty, ...shown));
 }
 
+/** As the track's own file had it. Failing that, the first of a type that play at the same time. */
+function isDefault(table: SampleTable, tables: readonly SampleTable[]): boolean {
+  const { format, firstPts } = table;
+  const alike = tables.filter((it) => it.format.type === format.type);
+  if (format.selection && alike.some((it) => it.format.selection?.isDefault))
+    return format.selection.isDefault;
+  const startSeconds = Math.max(firstPts, 0) / format.clockRate;
+  return !alike
+    .slice(0, alike.indexOf(table))
+    .some((it) => it.endPts / it.format.clockRate > startSeconds);
+}
+
 /** Lays frames out as an ordinary MP4 file. It holds their tables, and half a second of media. */
 export class FileLayout {
   mediaBytes = 0;
@@ -89,17 +101,13 @@ export class FileLayout {
       const delay = Math.round((start - zero) * scale);
       const shown = Math.max(Math.ceil((endPts - start) * scale), 0);
       longest = Math.max(longest, delay + shown);
-      const isSpare = tables
-        .slice(0, index)
-        .some(
-          (it) =>
-            it.format.type === format.type &&
-            it.endPts / it.format.clockRate > start / format.clockRate,
-        );
       const { sampleTable, duration } = table.build(base);
       return box(
         'trak',
-        trackHeader(index + 1, format, delay + shown, isSpare),
+        trackHeader(index + 1, format, delay + shown, {
+          isDefault: isDefault(table, tables),
+          group: format.selection?.group ?? 0,
+        }),
         editList(delay, start - firstDts, shown),
         media(format, duration, sampleTable),
       );

@@ -1,4 +1,4 @@
-import type { Format } from '../../core/format.js';
+import type { Format, Presentation } from '../../core/format.js';
 import { box, fullBox, u16, u32, u64, zeros } from './box.js';
 
 const FIXED_ONE = 0x10000;
@@ -12,12 +12,13 @@ const HANDLERS = {
   application: { type: 'meta', header: fullBox('nmhd', 0, 0) },
 };
 
-/** Turns a picture clockwise, and moves it back into view (ISO/IEC 14496-12, 6.2.2). */
-function matrix(rotation = 0, width = 0, height = 0): Buffer {
+/** Mirrors a picture, turns it clockwise, and moves it back into view (ISO/IEC 14496-12, 6.2.2). */
+function matrix({ rotation = 0, mirrored }: Presentation = {}, width = 0, height = 0): Buffer {
   const radians = (rotation * Math.PI) / 180;
-  const [cos, sin] = [Math.round(Math.cos(radians)), Math.round(Math.sin(radians))];
-  const [x, y] = [sin > 0 ? height : cos < 0 ? width : 0, sin < 0 ? width : cos < 0 ? height : 0];
-  const fixed = [cos, sin, 0, -sin, cos, 0, x, y].map((value) => (value * FIXED_ONE) >>> 0);
+  const [d, sin] = [Math.round(Math.cos(radians)), Math.round(Math.sin(radians))];
+  const [a, b, c] = mirrored ? [-d, -sin, -sin] : [d, sin, -sin];
+  const [x, y] = [c < 0 ? height : a < 0 ? width : 0, b < 0 ? width : d < 0 ? height : 0];
+  const fixed = [a, b, 0, c, d, 0, x, y].map((value) => (value * FIXED_ONE) >>> 0);
   return u32(...fixed, 0x40000000);
 }
 
@@ -38,17 +39,24 @@ export function movieHeader(timescale: number, duration: number, nextTrackId: nu
   return timedBox('mvhd', 0, [timescale], duration, ...rest);
 }
 
-/** `duration` is in the movie's timescale. A track that `isSpare` plays only when it is chosen. */
-export function trackHeader(id: number, format: Format, duration = 0, isSpare = false): Buffer {
-  const { width = 0, height = 0, rotation } = format.type === 'video' ? format : {};
+/** `duration` is in the movie's timescale. A track that is no default plays only when chosen. */
+export function trackHeader(
+  id: number,
+  format: Format,
+  duration = 0,
+  { isDefault, group }: NonNullable<Format['selection']> = { isDefault: true, group: 0 },
+): Buffer {
+  const picture = format.type === 'video' ? format : undefined;
+  const { width = 0, height = 0, pixelAspect: [across, down] = [1, 1] } = picture ?? {};
+  const shownWidth = Math.min(Math.round((width * across) / down), 0xffff);
   const volume = format.type === 'audio' ? 0x100 : 0;
   const rest = [
     zeros(8),
-    u16(0, 0, volume, 0),
-    matrix(rotation, width, height),
-    u16(width, 0, height, 0),
+    u16(0, group, volume, 0),
+    matrix(picture, shownWidth, height),
+    u16(shownWidth, 0, height, 0),
   ];
-  return timedBox('tkhd', IN_MOVIE + (isSpare ? 0 : ENABLED), [id, 0], duration, ...rest);
+  return timedBox('tkhd', IN_MOVIE + (isDefault ? ENABLED : 0), [id, 0], duration, ...rest);
 }
 
 /** The `mdia` around a track's tables. Its timescale is the format's clock rate. */

@@ -1,10 +1,11 @@
-import type { Format, MediaType } from '../../core/format.js';
+import type { MediaType, Presentation } from '../../core/format.js';
 import type { StoredFormat } from '../codecs/codec.js';
 import { findCodecBySampleEntry } from '../codecs/table.js';
 import { boxesIn, FieldReader, findBox, malformed } from './box-reader.js';
+import { entryPresentation, trackPresentation, VISUAL_FIELDS_BYTES } from './presentation.js';
 
 const MAX_ENTRIES = 1024;
-const VISUAL_FIELDS_BYTES = 78;
+const ENABLED = 1;
 /** By the version of a QuickTime sound description. ISO's is 0. */
 const AUDIO_FIELDS_BYTES = [28, 44, 64];
 const HANDLERS: Readonly<Record<string, MediaType>> = { vide: 'video', soun: 'audio' };
@@ -46,7 +47,7 @@ export function readMovie(moov: Buffer): MovieTrack[] {
       flags: trex.u32(),
     });
   }
-  return allOf('trak', moov).map((trak) => readTrack(trak, movieRate, defaults));
+  return allOf('trak', moov).map((trak) => readTrack(moov, trak, movieRate, defaults));
 }
 
 /** The contents of the boxes of one type. */
@@ -67,6 +68,7 @@ function readTimescale(type: string, content: Buffer | undefined): number {
 }
 
 function readTrack(
+  moov: Buffer,
   trak: Buffer,
   movieRate: number,
   defaults: Map<number, SampleDefaults>,
@@ -74,23 +76,26 @@ function readTrack(
   const header = new FieldReader('tkhd', findBox(trak, 'tkhd'));
   header.skip(header.version === 1 ? 16 : 8);
   const id = header.u32();
-  header.skip(header.version === 1 ? 28 : 24);
-  const [cosine, sine] = [header.i32(), header.i32()];
-  const rotation = ((Math.round(Math.atan2(sine, cosine) / (Math.PI / 2)) + 4) % 4) * 90;
+  header.skip(header.version === 1 ? 20 : 16);
+  const selection = { isDefault: (header.flags & ENABLED) > 0, group: header.u32() & 0xffff };
   const type =
     HANDLERS[findBox(trak, 'mdia', 'hdlr')?.toString('latin1', 8, 12) ?? ''] ?? 'application';
   const clockRate = readTimescale('mdhd', findBox(trak, 'mdia', 'mdhd'));
   const sampleTable = findBox(trak, 'mdia', 'minf', 'stbl');
   const entries: (StoredFormat | undefined)[] = [];
   let entryType: string | undefined;
+  let ofTrack: Presentation | undefined;
   for (const [name, content] of boxesIn(
     findBox(sampleTable, 'stsd')?.subarray(8) ?? Buffer.alloc(0),
   )) {
     entryType ??= name;
     const stored = clockRate > 0 ? readEntry(name, content, type, clockRate) : undefined;
-    const turned =
-      stored && rotation && type === 'video' && ({ ...stored.format, rotation } as Format);
-    if (entries.push(turned ? { ...stored, format: turned } : stored) >= MAX_ENTRIES) break;
+    const shown = type === 'video' && {
+      ...(ofTrack ??= trackPresentation(moov, trak, content)),
+      ...entryPresentation(content),
+    };
+    const entry = stored && { ...stored, format: { ...stored.format, ...shown, selection } };
+    if (entries.push(entry) >= MAX_ENTRIES) break;
   }
   const codec =
     entries[0]?.format.codec ?? (entryType?.replace(/[^\w.-]/g, '') ?? '').toLowerCase();

@@ -1,3 +1,4 @@
+import type { Presentation } from '../../core/format.js';
 import { box, u16, u32, zeros } from './box.js';
 
 const DATA_REFERENCE = Buffer.concat([zeros(6), u16(1)]);
@@ -7,6 +8,7 @@ const DPI_72 = 0x00480000;
 export function visualSampleEntry(
   type: string,
   { width, height }: { width: number; height: number },
+  { pixelAspect, colourBoxes = '' }: Presentation,
   ...boxes: readonly Buffer[]
 ): Buffer {
   const compressorName = zeros(32);
@@ -20,6 +22,8 @@ export function visualSampleEntry(
     compressorName,
     u16(24, 0xffff),
     ...boxes,
+    Buffer.from(colourBoxes, 'base64'),
+    ...(pixelAspect ? [box('pasp', u32(...pixelAspect))] : []),
   );
 }
 

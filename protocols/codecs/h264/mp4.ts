@@ -32,7 +32,7 @@ export function h264Packing(format: VideoFormat): Mp4Packing | undefined {
     samplingTail(first.sequence),
   );
   return {
-    sampleEntry: visualSampleEntry('avc1', first.sequence, configuration),
+    sampleEntry: visualSampleEntry('avc1', first.sequence, format, configuration),
     codecString: `avc1.${profileAndLevel.toString('hex')}`,
     ...(format.framing === 'annex-b' && { toSample: (data) => joinUnits(splitAnnexB(data)) }),
   };

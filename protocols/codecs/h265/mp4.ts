@@ -49,7 +49,7 @@ export function h265Packing(format: VideoFormat): Mp4Packing | undefined {
     ]),
   );
   return {
-    sampleEntry: visualSampleEntry('hvc1', sps, configuration),
+    sampleEntry: visualSampleEntry('hvc1', sps, format, configuration),
     codecString: codecString(sps.profileTierLevel),
     ...(format.framing === 'annex-b' && { toSample: (data) => joinUnits(splitAnnexB(data)) }),
   };

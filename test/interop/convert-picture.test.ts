@@ -1,0 +1,86 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import { ConvertPipeline, type ConvertPipelineOptions } from '../../index.js';
+import { pattern, tone, x264, x265 } from '../support/encoded.js';
+import { generate, pictureHashes, probe } from '../support/media.js';
+import { describeWith } from '../support/programs.js';
+import { temporaryFolder } from '../support/temporary-folder.js';
+
+const TINY = pattern('64x48', 0.2);
+const COLOURS = [
+  '-color_primaries',
+  'bt2020',
+  '-color_trc',
+  'smpte2084',
+  '-colorspace',
+  'bt2020nc',
+];
+const movie = () => generate('tiny.mp4', [...TINY, ...x264()]);
+const copy = async (source: Promise<string>, ...flags: string[]) =>
+  generate('copy.mp4', ['-i', await source, '-c', 'copy', ...flags]);
+
+async function convert(source: string, scale?: ConvertPipelineOptions['scale']) {
+  const path = join(temporaryFolder(), 'out.mp4');
+  await new ConvertPipeline({ source, path, scale }).run();
+  return path;
+}
+
+function patched(source: string, change: (bytes: Buffer) => unknown) {
+  const [bytes, path] = [readFileSync(source), join(temporaryFolder(), 'patched.mp4')];
+  change(bytes);
+  writeFileSync(path, bytes);
+  return path;
+}
+
+/** ffmpeg 5 writes no mirroring matrix. */
+async function withMatrix([a, b, c, d]: number[], header = 'tkhd') {
+  return patched(await movie(), (bytes) => {
+    const start = bytes.lastIndexOf(header) + (header === 'tkhd' ? 44 : 40);
+    [a, b, 0, c, d].forEach((value, index) => bytes.writeInt32BE(value << 16, start + 4 * index));
+  });
+}
+
+describeWith(['ffmpeg'], 'the picture of a converted file', () => {
+  it('is mirrored as it was, by the matrix of its track or of its movie', async () => {
+    const sources = await Promise.all([
+      withMatrix([-1, 0, 0, 1]),
+      withMatrix([0, 1, 1, 0]),
+      withMatrix([1, 0, 0, -1], 'mvhd'),
+    ]);
+    for (const source of sources) {
+      const [made, expected] = await Promise.all(
+        [await convert(source), source].map((path) => pictureHashes(path)),
+      );
+      expect(made).to.eql(expected);
+    }
+  });
+
+  it('keeps the pixel shape and the colours that only its boxes state', async () => {
+    for (const plain of [movie(), generate('tiny.mp4', [...TINY, ...x265()])]) {
+      const source = await copy(plain, '-aspect', '16:9', ...COLOURS);
+      const path = await convert(source);
+      const [made, expected] = [path, source].map((it) => {
+        const bytes = readFileSync(it);
+        return bytes.subarray(bytes.lastIndexOf('colr')).subarray(0, 15);
+      });
+      expect(made).to.eql(expected);
+      expect((await probe(path)).video).to.include({ display_aspect_ratio: '16:9' });
+    }
+  });
+
+  it('keeps a stretch that only the size of its track states', async () => {
+    const source = patched(await copy(movie(), '-aspect', '2:1'), (bytes) =>
+      bytes.write('free', bytes.lastIndexOf('pasp')),
+    );
+    expect((await probe(await convert(source))).video).to.include({ display_aspect_ratio: '2:1' });
+  });
+
+  it('comes with the same default sound', async () => {
+    const sounds = [...tone(8000, 0.2), '-map', '0', '-map', '1', '-map', '1'];
+    const flags = ['-disposition:a:0', '0', '-disposition:a:1', 'default'];
+    const source = await generate('two.mp4', [...TINY, ...sounds, ...flags]);
+    const { streams } = await probe(await convert(source));
+    expect(streams.map((it) => (it.disposition as { default: number }).default)).to.eql([1, 0, 1]);
+  });
+});
