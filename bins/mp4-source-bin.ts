@@ -1,4 +1,4 @@
-import { decodeTimeMs, type Frame } from '../core/chunks.js';
+import { decodeTimeMs } from '../core/chunks.js';
 import { sleep } from '../core/clock.js';
 import type { ElementOptions } from '../core/element.js';
 import { MillraceError, toMillraceError } from '../core/errors.js';
@@ -7,16 +7,16 @@ import { integerOption, invalidOption, MAX_TIMER_MS } from '../core/options.js';
 import { FrameSourceBin } from '../elements/frame-source-bin.js';
 import { InputFile, noUsableFileTrack } from '../elements/input-file.js';
 import { parserContext } from '../elements/parser.js';
-import type { FrameParser } from '../protocols/codecs/codec.js';
 import {
   frameLimits,
   limitMessage,
   type FrameLimitOptions,
 } from '../protocols/codecs/frame-limits.js';
-import { findCodec } from '../protocols/codecs/table.js';
+import { trimFrame } from '../protocols/mp4/end-trim.js';
 import type { Mp4FileReader, Mp4Limits } from '../protocols/mp4/file-reader.js';
 import type { MovieTrack } from '../protocols/mp4/movie.js';
 import type { StoredSample } from '../protocols/mp4/stored-samples.js';
+import { TrackParser } from '../protocols/mp4/track-parser.js';
 
 /** Options of `Mp4SourceBin`. */
 export interface Mp4SourceBinOptions extends ElementOptions, FrameLimitOptions {
@@ -34,8 +34,7 @@ export interface Mp4SourceBinOptions extends ElementOptions, FrameLimitOptions {
 /** One track on its way out. */
 interface Lane {
   readonly track: Track;
-  /** For video whose parameter sets are only in its frames. */
-  readonly parser: FrameParser | undefined;
+  readonly parser: TrackParser;
   /** Where its last frame ended, in milliseconds of decoding time. */
   endMs: number;
   isBroken: boolean;
@@ -48,7 +47,6 @@ export class Mp4SourceBin extends FrameSourceBin {
   readonly #lanes = new Map<number, Lane>();
   #file: Promise<InputFile> | undefined;
   #reader: Mp4FileReader | undefined;
-  #room: Promise<void> | undefined;
   /** What the clock and the calendar show at media time 0. */
   #zero: { readonly clockMs: number; readonly wallclock: number } | undefined;
 
@@ -90,6 +88,14 @@ export class Mp4SourceBin extends FrameSourceBin {
         `The file's ${type} track is left out: ${codec} is not supported.`,
       );
     }
+    if (found.some(({ id, hasCuts }) => hasCuts && this.#lanes.has(id))) {
+      this.warn(
+        'EDITS_IGNORED',
+        "The file's edit list has cuts, pauses or changes of speed, which are not followed: all " +
+          'between its start and its end is played, so what was cut out there is back. ' +
+          'To keep the edits, export the file again with re-encoding.',
+      );
+    }
     if (!this.stopping) this.setTracks(tracks.filter(({ format }) => format));
   }
 
@@ -124,10 +130,8 @@ export class Mp4SourceBin extends FrameSourceBin {
     const format = entries[0]?.format;
     const track = { index, type, codec, format };
     if (!format) return track;
-    const entry = findCodec(codec);
     const context = parserContext(this, frameLimits(this.#options, type));
-    const emit = (frame: Frame): void => void (this.#room = this.send(track, frame));
-    const parser = entry?.mp4?.(format) ? undefined : entry?.createParser?.({ ...context, emit });
+    const parser = new TrackParser(format, context);
     this.#lanes.set(id, { track, parser, endMs: -Infinity, isBroken: false });
     return track;
   }
@@ -205,8 +209,7 @@ export class Mp4SourceBin extends FrameSourceBin {
       ? zero.clockMs + decodeTimeMs(frame) - this.clock.now()
       : 0;
     if (waitMs > 0) await sleep(this.clock, Math.min(waitMs, MAX_TIMER_MS), this.halting);
-    if (lane.parser) lane.parser.add(frame);
-    else this.#room = this.send(lane.track, frame);
-    await this.#room;
+    for (const parsed of lane.parser.add(frame))
+      await this.send(lane.track, trimFrame(parsed, sample.track.end + shift));
   }
 }

@@ -7,6 +7,7 @@ import type { FrameParser } from '../../protocols/codecs/codec.js';
 import { frameLimits } from '../../protocols/codecs/frame-limits.js';
 import { joinUnits, splitUnits, withParameterSets } from '../../protocols/codecs/nal/framing.js';
 import { requireCodec } from '../../protocols/codecs/table.js';
+import type { TrimmedFrame } from '../../protocols/mp4/end-trim.js';
 import {
   ivfFrameHeader,
   ivfHeader,
@@ -27,7 +28,7 @@ const HEADROOM_SECONDS = 10;
 /** More frames than any codec holds back. Older ones were dropped by the decoder. */
 const MAX_IN_FLIGHT = 1024;
 
-type Notes = Pick<Frame, 'wallclock' | 'discontinuity' | 'duration'>;
+type Notes = Pick<TrimmedFrame, 'wallclock' | 'discontinuity' | 'duration' | 'isHidden'>;
 
 /** One ffmpeg, for as long as the pictures keep their size. */
 interface Run {
@@ -110,7 +111,7 @@ export class FfmpegFilter extends PipedFilter {
   }
 
   /** @internal */
-  protected override async process(frame: Frame): Promise<void> {
+  protected override async process(frame: TrimmedFrame): Promise<void> {
     const format = frame.format as VideoFormat;
     const { codec, width, height, pixelFormat, rotation, mirrored, clockRate } = format;
     const key = [codec, width, height, pixelFormat, rotation, mirrored, clockRate].join();
@@ -124,8 +125,8 @@ export class FfmpegFilter extends PipedFilter {
       }
     }
     const { input, shift } = (this.#run ??= this.#start(key, frame, format));
-    const { pts, wallclock, discontinuity, duration } = frame;
-    this.#notes.set(pts, { wallclock, discontinuity, duration });
+    const { pts, wallclock, discontinuity, duration, isHidden } = frame;
+    this.#notes.set(pts, { wallclock, discontinuity, duration, ...(isHidden && { isHidden }) });
     if (this.#notes.size > MAX_IN_FLIGHT) this.#notes.delete(this.#notes.keys().next().value ?? 0);
     await this.send(input, [ivfFrameHeader(data.length, pts + shift), data]);
   }
@@ -193,8 +194,10 @@ export class FfmpegFilter extends PipedFilter {
     if (!this.#plan.encoder) {
       const pixelFormat = this.#plan.pixelFormat ?? input.pixelFormat ?? 'yuv420p';
       const format = { ...base, ...size, codec: 'raw', pixelFormat };
-      return ({ data, pts }) =>
-        this.give({ format, data, pts, dts: pts, keyframe: true, ...this.#takeNotes(pts) });
+      return ({ data, pts }) => {
+        const notes = this.#takeNotes(pts);
+        if (!notes.isHidden) this.give({ format, data, pts, dts: pts, keyframe: true, ...notes });
+      };
     }
     const encoded = { ...base, codec: 'h264', framing: 'annex-b' } as const;
     let known: { parsed: object; format: VideoFormat } | undefined;

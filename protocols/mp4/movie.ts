@@ -2,6 +2,7 @@ import type { MediaType, Presentation } from '../../core/format.js';
 import type { StoredFormat } from '../codecs/codec.js';
 import { findCodecBySampleEntry } from '../codecs/table.js';
 import { boxesIn, FieldReader, findBox, malformed } from './box-reader.js';
+import { readEdits, type Edits } from './edit-list.js';
 import { entryPresentation, trackPresentation, VISUAL_FIELDS_BYTES } from './presentation.js';
 
 const MAX_ENTRIES = 1024;
@@ -19,7 +20,7 @@ export interface SampleDefaults {
 }
 
 /** What `moov` says of one track. */
-export interface MovieTrack {
+export interface MovieTrack extends Edits {
   readonly id: number;
   readonly type: MediaType;
   /** The name in the codec table, or else the type of its sample entry. */
@@ -27,9 +28,6 @@ export interface MovieTrack {
   readonly clockRate: number;
   /** One for each sample entry; undefined where the codec table cannot read it. */
   readonly entries: readonly (StoredFormat | undefined)[];
-  /** What the edit list adds to every time, and where it ends the track, in ticks. */
-  readonly shift: number;
-  readonly end: number;
   readonly sampleTable: Buffer | undefined;
   readonly defaults: SampleDefaults | undefined;
 }
@@ -108,7 +106,7 @@ function readTrack(
     codec: codec || 'unknown',
     clockRate,
     entries,
-    shift: edits.shift,
+    ...edits,
     end,
     sampleTable,
     defaults: defaults.get(id),
@@ -130,23 +128,4 @@ function readEntry(
   const find = (wanted: string): Buffer | undefined =>
     findBox(boxes, wanted) ?? findBox(boxes, 'wave', wanted);
   return codec.fromSampleEntry?.(find, clockRate);
-}
-
-/** A delay, a start and an end are followed. With several cuts, all from the first on is played. */
-function readEdits(content: Buffer | undefined, scale: number): { shift: number; end: number } {
-  if (!content) return { shift: 0, end: Infinity };
-  const list = new FieldReader('elst', content);
-  let delay = 0;
-  for (let left = list.u32(); left > 0; left--) {
-    const duration = Math.round(scale * list.time());
-    const start = list.version === 1 ? list.i64() : list.i32();
-    list.skip(4);
-    if (start >= 0)
-      return {
-        shift: delay - start,
-        end: left === 1 && duration > 0 ? delay + duration : Infinity,
-      };
-    delay += duration;
-  }
-  return { shift: delay, end: Infinity };
 }

@@ -1,8 +1,8 @@
-import type { Frame } from '../../core/chunks.js';
 import type { Format } from '../../core/format.js';
 import type { Mp4Packing } from '../codecs/codec.js';
 import { findCodec } from '../codecs/table.js';
 import { box, fullBox, u32 } from './box.js';
+import type { TrimmedFrame } from './end-trim.js';
 
 const MAX_TICKS = 2 ** 31 - 1;
 const USUAL_FRAME_RATE = 25;
@@ -43,7 +43,9 @@ export class SampleTable {
   readonly #offsets: number[] = [];
   #described: { format: Format; packing: Mp4Packing | undefined } | undefined;
   #lastDts = 0;
+  /** Of the last frame to be shown. */
   #lastPts = -Infinity;
+  #lastShownFor: number | undefined;
   #lastDuration = 0;
 
   constructor(format: Format) {
@@ -55,7 +57,7 @@ export class SampleTable {
   }
 
   get endPts(): number {
-    return this.#lastPts + this.#lastDuration;
+    return this.#lastPts + (this.#lastShownFor ?? this.#lastDuration);
   }
 
   /** True if a frame of this format needs a chunk of its own, so that `place` must come first. */
@@ -64,7 +66,7 @@ export class SampleTable {
   }
 
   /** False for a frame that cannot be stored: its format is incomplete, or no key frame has come. */
-  add(frame: Frame): boolean {
+  add(frame: TrimmedFrame): boolean {
     const packing = this.isEmpty && !frame.keyframe ? undefined : this.#packingOf(frame.format);
     if (!packing) return false;
     const scale = this.format.clockRate / frame.format.clockRate;
@@ -76,7 +78,9 @@ export class SampleTable {
     this.#lastDts = this.isEmpty ? dts : this.#lastDts + step;
     const stated = frame.duration ?? packing.duration?.(frame.data);
     this.#lastDuration = Math.min(Math.round(stated ? stated * scale : guess) || 1, MAX_TICKS);
-    [this.firstPts, this.#lastPts] = [Math.min(this.firstPts, pts), Math.max(this.#lastPts, pts)];
+    this.firstPts = Math.min(this.firstPts, pts);
+    if (pts >= this.#lastPts && !frame.isHidden)
+      [this.#lastPts, this.#lastShownFor] = [pts, stated ? this.#lastDuration : undefined];
     extendRuns(this.#delays, Math.max(-MAX_TICKS, Math.min(pts - this.#lastDts, MAX_TICKS)));
     const data = packing.toSample?.(frame.data, this.#lastDts - this.firstDts) ?? frame.data;
     this.#unplaced.push(data);

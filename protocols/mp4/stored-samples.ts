@@ -1,4 +1,5 @@
 import { boxesIn, FieldReader, findBox } from './box-reader.js';
+import { EndTrim } from './end-trim.js';
 import type { MovieTrack } from './movie.js';
 
 const NON_SYNC = 0x10000;
@@ -52,6 +53,7 @@ export function* samplesInMovie(track: MovieTrack): Generator<StoredSample, unde
   let nextLayoutAt = layoutsLeft > 0 ? layout.u32() : Infinity;
   let nextKeyframe = keyframes?.next().value ?? Infinity;
   let [number, chunk, inChunk, entry, dts] = [0, 0, 0, 1, track.shift];
+  const trim = new EndTrim<StoredSample>(track.end);
 
   for (let offset of numbersOf(offsetType, table(offsetType))) {
     for (chunk++; chunk >= nextLayoutAt;) {
@@ -59,13 +61,13 @@ export function* samplesInMovie(track: MovieTrack): Generator<StoredSample, unde
       nextLayoutAt = --layoutsLeft > 0 ? layout.u32() : Infinity;
     }
     for (let left = inChunk; left > 0; left--) {
-      if (++number > count || dts >= track.end) return;
+      if (++number > count || trim.isOver) return;
       while (nextKeyframe < number) nextKeyframe = keyframes?.next().value ?? Infinity;
       const size = fixedSize || sizes.u32();
       const duration = Math.max(durations.next().value ?? 1, 0);
       const pts = dts + (delays.next().value ?? 0);
       const keyframe = !keyframes || nextKeyframe === number;
-      yield { track, offset, size, pts, dts, duration, keyframe, entry };
+      yield* trim.add({ track, offset, size, pts, dts, duration, keyframe, entry });
       offset += size;
       dts += duration;
     }

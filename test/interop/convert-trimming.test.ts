@@ -1,0 +1,57 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import { ConvertPipeline, type ConvertPipelineOptions } from '../../index.js';
+import { box, fullBox, u32 } from '../../protocols/mp4/box.js';
+import { boxesIn } from '../../protocols/mp4/box-reader.js';
+import { pattern, x264 } from '../support/encoded.js';
+import { generate, pictureHashes } from '../support/media.js';
+import { describeWith } from '../support/programs.js';
+import { temporaryFolder } from '../support/temporary-folder.js';
+
+const VIDEO = [...pattern('64x48'), ...x264('bframes=3')];
+const silent = () => generate('silent.mp4', VIDEO);
+
+async function convert(source: string, options: Partial<ConvertPipelineOptions> = {}) {
+  const path = join(temporaryFolder(), 'out.mp4');
+  const warnings: string[] = [];
+  const job = new ConvertPipeline({ source, path, ...options });
+  await job.on('warning', ({ code }) => warnings.push(code)).run();
+  return { path, warnings };
+}
+
+/** The silent file, showing these ranges of its pictures. Its `moov` is last, so no offset moves. */
+async function edited(...ranges: [from: number, to: number][]) {
+  // A picture lasts 40 ticks of the movie and 512 of the track, and the first is shown at 1,024.
+  const edits = ranges.map(([from, to]) => u32(40 * (to - from), 1024 + 512 * from, 0x10000));
+  const rewrite = (bytes: Buffer): Buffer[] =>
+    [...boxesIn(bytes)].map(([type, content]) => {
+      if (type === 'edts') return box(type, fullBox('elst', 0, 0, u32(edits.length), ...edits));
+      return box(type, ...(type === 'moov' || type === 'trak' ? rewrite(content) : [content]));
+    });
+  const path = join(temporaryFolder(), 'edited.mp4');
+  writeFileSync(path, Buffer.concat(rewrite(readFileSync(await silent()))));
+  return path;
+}
+
+describeWith(['ffmpeg'], 'converting part of a file', () => {
+  let pictures: string[];
+  before(async () => void (pictures = await pictureHashes(await silent())));
+
+  it('ends with its edit list, wherever that is among B-frames', async () => {
+    for (const end of [31, 32, 34]) {
+      const { path, warnings } = await convert(await edited([5, end]));
+      expect([await pictureHashes(path), warnings]).to.eql([pictures.slice(5, end), []]);
+    }
+    const { path } = await convert(await edited([5, 31]), { scale: { width: 32 } });
+    expect(await pictureHashes(path)).to.have.length(26);
+  });
+
+  it('ends with the last of several edits, and warns if there is a cut between them', async () => {
+    const joined = await convert(await edited([0, 10], [10, 40]));
+    const cut = await convert(await edited([0, 10], [25, 40]));
+    expect([joined.warnings, cut.warnings]).to.eql([[], ['EDITS_IGNORED']]);
+    for (const { path } of [joined, cut])
+      expect(await pictureHashes(path)).to.eql(pictures.slice(0, 40));
+  });
+});
