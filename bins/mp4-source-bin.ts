@@ -68,6 +68,11 @@ export class Mp4SourceBin extends FrameSourceBin {
     return this.#reader?.progress ?? 0;
   }
 
+  /** @internal True if it gives frames no sooner than they are due. */
+  get isPaced(): boolean {
+    return this.#options.realTime ?? false;
+  }
+
   /** @internal */
   protected override async open(): Promise<void> {
     const file = await (this.#file = InputFile.open(this.#options.path));

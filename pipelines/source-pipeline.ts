@@ -1,12 +1,12 @@
 import { Mp4SourceBin } from '../bins/mp4-source-bin.js';
 import type { BinEvents } from '../core/bin-options.js';
-import type { Frame } from '../core/chunks.js';
+import { decodeTimeMs, type Frame } from '../core/chunks.js';
 import type { Input, Output } from '../core/element.js';
 import type { MillraceError } from '../core/errors.js';
 import type { GroupFailure } from '../core/graph.js';
 import type { Track } from '../core/media-source.js';
 import type { InputOptions } from '../core/merger.js';
-import { durationOption } from '../core/options.js';
+import { durationOption, MAX_TIMER_MS } from '../core/options.js';
 import { Pipeline, type PipelineOptions } from '../core/pipeline.js';
 import { noUsableTrack } from '../elements/fmp4-muxer.js';
 import { noUsableFileTrack } from '../elements/input-file.js';
@@ -17,6 +17,8 @@ import { openSource, recycleFrames, type SourceOptions } from './open-source.js'
 
 /** Live media is this much behind the clock at most, so the clock ends a run this much later. */
 const DURATION_SLACK_MS = 1000;
+/** A fragmented file may hold this much of one track before the same stretch of another. */
+const INTERLEAVING_MS = 60_000;
 
 /** Options of any ready-made pipeline. Those of `RtspSourceBin` and `Mp4SourceBin` apply to a URL or a path. */
 export interface SourcePipelineOptions extends SourceOptions, Omit<PipelineOptions, 'keepOpen'> {
@@ -36,7 +38,9 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
   readonly #patienceMs: number;
   #limits = 0;
   #linked: readonly Track[] | undefined;
-  #firstMs: number | undefined;
+  /** The limits that may still pass a frame on. */
+  readonly #unfinished = new Set<TimeLimit>();
+  #endMs: number | undefined;
   #cancelClock: (() => void) | undefined;
   #hasRunOut = false;
 
@@ -96,20 +100,41 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
   #limit(frames: Output<Frame>, { type }: Track): Output<Frame> {
     const durationMs = this.#durationMs;
     if (durationMs === undefined) return frames;
-    const limit = new TimeLimit((timeMs) => {
-      if (this.#firstMs === undefined) this.#stopByClock(DURATION_SLACK_MS);
-      const overMs = timeMs - (this.#firstMs ??= timeMs) - durationMs;
-      if (overMs >= 0) this.#runOut();
-      return overMs >= 0;
+    const limit: TimeLimit = new TimeLimit({
+      endMs: (first) => (this.#endMs ??= this.#begin(first) + durationMs),
+      onOver: (overMs) => this.#onOver(limit, overMs),
     });
+    this.#unfinished.add(limit.once('close', () => this.#unfinished.delete(limit)));
     this.link(frames).to(this.add(`${type}-limit-${this.#limits++}`, limit, { group: 'source' }));
     return limit;
   }
 
+  /** Returns the time from which the duration counts. */
+  #begin(first: Frame): number {
+    const shownMs = (1000 * first.pts) / first.format.clockRate;
+    // What a file has before 0 is a decoder's lead-in.
+    const startMs = this.source instanceof Mp4SourceBin ? Math.max(shownMs, 0) : shownMs;
+    this.#stopByClock(DURATION_SLACK_MS + Math.max(startMs - decodeTimeMs(first), 0));
+    return startMs;
+  }
+
+  /** Tracks do not reach the end together, and one that has fallen silent never does. */
+  #onOver(limit: TimeLimit, overMs: number): void {
+    this.#unfinished.delete(limit);
+    const slackMs = this.#keepsTime ? DURATION_SLACK_MS : INTERLEAVING_MS;
+    if (this.#unfinished.size === 0 || overMs >= slackMs) this.#runOut();
+  }
+
+  /** False for a file that is read at the pace of the sink, however slow that is. */
+  get #keepsTime(): boolean {
+    return !(this.source instanceof Mp4SourceBin) || this.source.isPaced;
+  }
+
   #stopByClock(slackMs: number): void {
-    if (this.#durationMs === undefined) return;
+    if (this.#durationMs === undefined || !this.#keepsTime) return;
     this.#cancelClock?.();
-    this.#cancelClock = this.after(this.#durationMs + slackMs, () => this.#runOut());
+    const delayMs = Math.min(this.#durationMs + slackMs, MAX_TIMER_MS);
+    this.#cancelClock = this.after(delayMs, () => this.#runOut());
   }
 
   #runOut(): void {

@@ -4,13 +4,15 @@ import { expect } from 'chai';
 import { ConvertPipeline, type ConvertPipelineOptions } from '../../index.js';
 import { box, fullBox, u32 } from '../../protocols/mp4/box.js';
 import { boxesIn } from '../../protocols/mp4/box-reader.js';
-import { pattern, x264 } from '../support/encoded.js';
-import { generate, pictureHashes } from '../support/media.js';
+import { ManualClock } from '../../testing/index.js';
+import { pattern, tone, x264 } from '../support/encoded.js';
+import { generate, pictureHashes, probe } from '../support/media.js';
 import { describeWith } from '../support/programs.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
 
 const VIDEO = [...pattern('64x48'), ...x264('bframes=3')];
 const silent = () => generate('silent.mp4', VIDEO);
+const movie = (...flags: string[]) => generate('movie.mp4', [...tone(), ...VIDEO, ...flags]);
 
 async function convert(source: string, options: Partial<ConvertPipelineOptions> = {}) {
   const path = join(temporaryFolder(), 'out.mp4');
@@ -53,5 +55,40 @@ describeWith(['ffmpeg'], 'converting part of a file', () => {
     expect([joined.warnings, cut.warnings]).to.eql([[], ['EDITS_IGNORED']]);
     for (const { path } of [joined, cut])
       expect(await pictureHashes(path)).to.eql(pictures.slice(0, 40));
+  });
+
+  it('takes durationMs of picture and sound, counted from where a trimmed file starts', async () => {
+    const source = await generate('cut.mp4', ['-ss', '0.8', '-i', await movie(), '-c', 'copy']);
+    const { path } = await convert(source, { durationMs: 1280 });
+    expect(await pictureHashes(path)).to.eql(pictures.slice(20, 52));
+    expect((await probe(path)).streams.map((it) => Number(it.duration))).to.eql([1.28, 1.28]);
+  });
+
+  it('waits for sound that lies far behind the picture in the file', async () => {
+    // Filler makes the picture longer than one read of the file.
+    const source = await movie(
+      ...x264('nal-hrd=cbr:bitrate=4000:vbv-maxrate=4000:vbv-bufsize=400'),
+      '-frag_duration',
+      '9000000',
+      '-movflags',
+      'empty_moov+separate_moof',
+    );
+    const { audio } = await probe((await convert(source, { durationMs: 1000 })).path);
+    expect(Number(audio?.duration)).to.be.within(1, 1.1);
+  });
+
+  it('takes all of durationMs, however long the work lasts', async () => {
+    const [clock, path] = [new ManualClock(), join(temporaryFolder(), 'out.mp4')];
+    const job = new ConvertPipeline({
+      source: await silent(),
+      path,
+      clock,
+      durationMs: 2000,
+      timeoutMs: 1,
+    });
+    await job.setUp();
+    await clock.advance(5000);
+    await job.run();
+    expect(await pictureHashes(path)).to.eql(pictures.slice(0, 50));
   });
 });
