@@ -1,7 +1,14 @@
+import { createHash } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { ConvertPipeline, type ConvertPipelineOptions } from '../../index.js';
+import {
+  ConvertPipeline,
+  Mp4SourceBin,
+  VideoDecoder,
+  type Frame,
+  type ConvertPipelineOptions,
+} from '../../index.js';
 import { pattern, tone, x264, x265 } from '../support/encoded.js';
 import { generate, pictureHashes, probe } from '../support/media.js';
 import { describeWith } from '../support/programs.js';
@@ -39,6 +46,12 @@ async function withMatrix([a, b, c, d]: number[], header = 'tkhd') {
     const start = bytes.lastIndexOf(header) + (header === 'tkhd' ? 44 : 40);
     [a, b, 0, c, d].forEach((value, index) => bytes.writeInt32BE(value << 16, start + 4 * index));
   });
+}
+
+async function decoded(path: string): Promise<Frame[]> {
+  const source = new Mp4SourceBin({ path });
+  const pictures = source.frames((await source.setUp())[0]).pipe(new VideoDecoder());
+  return (await Promise.all([pictures.toArray(), source.start()]))[0];
 }
 
 describeWith(['ffmpeg'], 'the picture of a converted file', () => {
@@ -83,4 +96,23 @@ describeWith(['ffmpeg'], 'the picture of a converted file', () => {
     const { streams } = await probe(await convert(source));
     expect(streams.map((it) => (it.disposition as { default: number }).default)).to.eql([1, 0, 1]);
   });
+
+  for (const [codec, encoder] of Object.entries({ h264: x264(), hevc: x265() })) {
+    it(`follows a change of size inside one ${codec} sample entry`, async () => {
+      const parts = await Promise.all(
+        [TINY, pattern('96x32', 0.2)].map((size) =>
+          generate(`part.${codec}`, [...size, ...encoder]),
+        ),
+      );
+      const source = await copy(Promise.resolve(`concat:${parts.join('|')}`));
+      const [raw, expected, remuxed] = await Promise.all([
+        decoded(source),
+        pictureHashes(source),
+        convert(source).then((path) => pictureHashes(path)),
+      ]);
+      expect(raw.map(({ data }) => createHash('md5').update(data).digest('hex'))).to.eql(expected);
+      expect(raw.at(-1)?.format).to.include({ width: 96, height: 32 });
+      expect(remuxed).to.eql(expected);
+    });
+  }
 });
