@@ -44,6 +44,11 @@ function argumentsOf(plan: Plan, { duration }: Frame, format: VideoFormat): stri
     Math.max(Math.round(duration ? format.clockRate / duration : 30), 1),
     240,
   );
+  const filters = [
+    // A container's word on the shape of the pixels overrides that of the stream.
+    ...(format.pixelAspect ? [`setsar=${format.pixelAspect.map(Number).join('/')}:65535`] : []),
+    ...(plan.filter ? [plan.filter(format)] : []),
+  ];
   const raw = [
     '-c:v',
     'rawvideo',
@@ -77,7 +82,7 @@ function argumentsOf(plan: Plan, { duration }: Frame, format: VideoFormat): stri
       '-map',
       '0:v',
     ],
-    ...(plan.filter ? ['-vf', plan.filter(format)] : []),
+    ...(filters.length > 0 ? ['-vf', filters.join()] : []),
     ...['-fps_mode', 'passthrough', '-enc_time_base', `1:${format.clockRate}`],
     ...(plan.encoder?.(frameRate) ?? raw),
     ...PACKET_OUTPUT,
@@ -113,8 +118,18 @@ export class FfmpegFilter extends PipedFilter {
   /** @internal */
   protected override async process(frame: TrimmedFrame): Promise<void> {
     const format = frame.format as VideoFormat;
-    const { codec, width, height, pixelFormat, rotation, mirrored, clockRate } = format;
-    const key = [codec, width, height, pixelFormat, rotation, mirrored, clockRate].join();
+    const { codec, width, height, pixelFormat, rotation, mirrored, pixelAspect, clockRate } =
+      format;
+    const key = [
+      codec,
+      width,
+      height,
+      pixelFormat,
+      rotation,
+      mirrored,
+      pixelAspect,
+      clockRate,
+    ].join();
     const data = bytesFor(frame, format);
     if (key !== this.#run?.key) {
       await this.finish();
@@ -161,7 +176,7 @@ export class FfmpegFilter extends PipedFilter {
     let emit: ((packet: OutputPacket) => void) | undefined;
     const drain = (): void => {
       for (let packet = packets.next(); packet; packet = packets.next()) {
-        emit ??= this.#createEmitter(format, packets.size);
+        emit ??= this.#createEmitter(format, packets.picture);
         emit({ data: packet.data, pts: packet.pts - shift, dts: packet.dts - shift });
       }
     };
@@ -186,14 +201,14 @@ export class FfmpegFilter extends PipedFilter {
 
   #createEmitter(
     input: VideoFormat,
-    size: { width: number; height: number },
+    picture: PacketReader['picture'],
   ): (packet: OutputPacket) => void {
     const { clockRate, rotation, mirrored, selection } = input;
     const shown = presentationOf({ rotation, mirrored, selection });
     const base = { type: 'video', clockRate, ...shown } as const;
     if (!this.#plan.encoder) {
       const pixelFormat = this.#plan.pixelFormat ?? input.pixelFormat ?? 'yuv420p';
-      const format = { ...base, ...size, codec: 'raw', pixelFormat };
+      const format = { ...base, ...picture, codec: 'raw', pixelFormat };
       return ({ data, pts }) => {
         const notes = this.#takeNotes(pts);
         if (!notes.isHidden) this.give({ format, data, pts, dts: pts, keyframe: true, ...notes });

@@ -72,7 +72,7 @@ export function pixelFormatOption(given: VideoFormat['pixelFormat']): VideoForma
   return given && choiceOption('pixelFormat', given, ['yuv420p', 'rgb24', 'gray'] as const);
 }
 
-/** The size is that at which the picture is shown, after any rotation. */
+/** The size is that at which the picture is shown, after any rotation, in square pixels. */
 export function scaleFilter(
   { width, height }: PictureSize,
   needsEven = false,
@@ -80,13 +80,17 @@ export function scaleFilter(
   if ((width ?? height) === undefined)
     throw invalidOption('width', 'given, if height is not', width);
   const sides = Object.entries({ width, height }).map(([name, side]) => {
-    if (side === undefined) return -2;
+    if (side === undefined) return undefined;
     if (needsEven && side % 2 === 1)
       throw invalidOption(name, 'an even number, as H.264 needs', side);
     return integerOption(name, side, 1, MAX_SIDE);
   });
-  return ({ rotation = 0 }) =>
-    `scale=${(rotation % 180 ? sides.toReversed() : sides).join(':')},setsar=1`;
+  // ffmpeg's own way to keep the shape, -2, counts pixels as if they were square.
+  const even = (length: string): string => `'clip(2*round(${length}/2),2,${MAX_SIDE})'`;
+  return ({ rotation = 0 }) => {
+    const [across, down] = rotation % 180 ? sides.toReversed() : sides;
+    return `scale=${across ?? even('oh*dar')}:${down ?? even('ow/dar')},setsar=1`;
+  };
 }
 
 export function x264Encoder(settings: EncoderSettings): NonNullable<Plan['encoder']> {

@@ -62,7 +62,7 @@ export interface OutputPacket {
 /** Joins the two halves of `PACKET_OUTPUT`, whichever comes first. */
 export class PacketReader {
   readonly bytes = new ByteGatherer();
-  size = { width: 0, height: 0 };
+  picture: Pick<VideoFormat, 'width' | 'height' | 'pixelAspect'> = { width: 0, height: 0 };
   readonly #listed: number[][] = [];
   #rest = '';
 
@@ -71,7 +71,10 @@ export class PacketReader {
     this.#rest = lines.pop() ?? '';
     for (const line of lines) {
       const [, width, height] = /^#dimensions 0: (\d+)x(\d+)/.exec(line) ?? [];
-      if (width) this.size = { width: Number(width), height: Number(height) };
+      const [, across, down] = /^#sar 0: ([1-9]\d*)\/([1-9]\d*)/.exec(line) ?? [];
+      if (width) this.picture = { width: Number(width), height: Number(height) };
+      else if (across !== down)
+        this.picture = { ...this.picture, pixelAspect: [Number(across), Number(down)] };
       else if (line.startsWith('0,')) this.#listed.push(line.split(',', 5).map(Number));
     }
   }

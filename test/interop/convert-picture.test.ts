@@ -6,11 +6,15 @@ import {
   ConvertPipeline,
   Mp4SourceBin,
   VideoDecoder,
+  VideoScaler,
+  H264Encoder,
   type Frame,
   type ConvertPipelineOptions,
 } from '../../index.js';
 import { pattern, tone, x264, x265 } from '../support/encoded.js';
 import { generate, pictureHashes, probe } from '../support/media.js';
+import { mux } from '../support/mp4.js';
+import { through } from '../support/rtp.js';
 import { describeWith } from '../support/programs.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
 
@@ -115,4 +119,28 @@ describeWith(['ffmpeg'], 'the picture of a converted file', () => {
       expect(remuxed).to.eql(expected);
     });
   }
+
+  it('keeps its shape when it has wide pixels and is scaled by one side', async () => {
+    const inStream = await generate('wide.h264', [...TINY, '-vf', 'setsar=3/2', ...x264()]);
+    const sources = await Promise.all([
+      copy(Promise.resolve(inStream)).then((path) =>
+        patched(path, (bytes) => {
+          bytes.write('free', bytes.lastIndexOf('pasp'));
+          bytes.writeUInt16BE(64, bytes.lastIndexOf('tkhd') + 80);
+        }),
+      ),
+      copy(movie(), '-aspect', '2:1'),
+    ]);
+    const made = await Promise.all([
+      convert(sources[0], { width: 40 }),
+      convert(sources[1], { height: 20 }),
+      decoded(sources[0]).then(async (raw) =>
+        Buffer.concat(
+          await mux([await through(raw, new VideoScaler({ width: 40 }), new H264Encoder())]),
+        ),
+      ),
+    ]);
+    for (const { video } of await Promise.all(made.map((it) => probe(it))))
+      expect(video).to.include({ width: 40, height: 20 });
+  });
 });
