@@ -58,6 +58,7 @@ export class ConvertPipeline extends SourcePipeline<ConvertPipelineEvents> {
       takes: Object.keys(DECODERS),
       filter: scaleFilter(scale, true),
       encoder: x264Encoder(options),
+      warnsAtEnd: true,
     };
     const maxWaitMs = scale && ENCODER_WAIT_MS;
     super(

@@ -19,16 +19,13 @@ import {
 import { parserContext } from '../parser.js';
 import { PipedFilter } from '../process/piped-filter.js';
 import { checkProgram, Program } from '../process/program.js';
+import { FrameLedger } from './frame-ledger.js';
 import { DECODERS, type FfmpegOptions, type Plan } from './plan.js';
 
 const REMEDY =
   'Decoding, scaling and encoding need ffmpeg. Install it (apt install ffmpeg, brew install ffmpeg or winget install ffmpeg), or set ffmpegPath.';
 /** ffmpeg's times start here, so that none is negative. */
 const HEADROOM_SECONDS = 10;
-/** More frames than any codec holds back. Older ones were dropped by the decoder. */
-const MAX_IN_FLIGHT = 1024;
-
-type Notes = Pick<TrimmedFrame, 'wallclock' | 'discontinuity' | 'duration' | 'isHidden'>;
 
 /** One ffmpeg, for as long as the pictures keep their size. */
 interface Run {
@@ -102,9 +99,8 @@ function bytesFor(frame: Frame, format: VideoFormat): Buffer {
 export class FfmpegFilter extends PipedFilter {
   readonly #plan: Plan;
   readonly #command: string;
-  /** What ffmpeg cannot carry, by `pts`. */
-  readonly #notes = new Map<number, Notes>();
-  #latest: Notes = { wallclock: 0, discontinuity: false };
+  readonly #ledger = new FrameLedger((frames) => this.#lose(frames));
+  #lost = 0;
   #lastDts = -Infinity;
   #run: Run | undefined;
 
@@ -132,30 +128,48 @@ export class FfmpegFilter extends PipedFilter {
     ].join();
     const data = bytesFor(frame, format);
     if (key !== this.#run?.key) {
-      await this.finish();
+      await this.#endRun();
       if (this.destroyed) return;
       if (!frame.keyframe && codec !== 'raw') {
-        this.count('dropped');
+        this.#lose(1);
         return;
       }
     }
     const { input, shift } = (this.#run ??= this.#start(key, frame, format));
-    const { pts, wallclock, discontinuity, duration, isHidden } = frame;
-    this.#notes.set(pts, { wallclock, discontinuity, duration, ...(isHidden && { isHidden }) });
-    if (this.#notes.size > MAX_IN_FLIGHT) this.#notes.delete(this.#notes.keys().next().value ?? 0);
-    await this.send(input, [ivfFrameHeader(data.length, pts + shift), data]);
+    this.#ledger.add(frame);
+    await this.send(input, [ivfFrameHeader(data.length, frame.pts + shift), data]);
   }
 
   /** @internal */
   protected override async finish(): Promise<void> {
-    this.#run?.input.end();
-    await this.#run?.ended;
-    this.#run = undefined;
+    await this.#endRun();
+    if (this.#plan.warnsAtEnd && this.#lost > 0) this.#warnOfLoss();
   }
 
   /** @internal */
   protected override async release(): Promise<void> {
     await this.#run?.program.kill();
+  }
+
+  async #endRun(): Promise<void> {
+    this.#run?.input.end();
+    await this.#run?.ended;
+    this.#run = undefined;
+    if (!this.destroyed) this.#ledger.close();
+  }
+
+  #lose(frames: number): void {
+    this.count('dropped', frames);
+    this.#lost += frames;
+    if (!this.#plan.warnsAtEnd) this.#warnOfLoss();
+  }
+
+  #warnOfLoss(): void {
+    this.warn(
+      'FRAMES_UNDECODABLE',
+      `Left out ${this.#lost} of ${this.stats.chunksIn} video frames, which could not be decoded. ` +
+        'The input is damaged, or lacks the frames that they refer to.',
+    );
   }
 
   #start(key: string, first: Frame, format: VideoFormat): Run {
@@ -210,7 +224,7 @@ export class FfmpegFilter extends PipedFilter {
       const pixelFormat = this.#plan.pixelFormat ?? input.pixelFormat ?? 'yuv420p';
       const format = { ...base, ...picture, codec: 'raw', pixelFormat };
       return ({ data, pts }) => {
-        const notes = this.#takeNotes(pts);
+        const notes = this.#ledger.take(pts);
         if (!notes.isHidden) this.give({ format, data, pts, dts: pts, keyframe: true, ...notes });
       };
     }
@@ -226,7 +240,7 @@ export class FfmpegFilter extends PipedFilter {
           data,
           keyframe,
           ...times,
-          ...this.#takeNotes(times.pts),
+          ...this.#ledger.take(times.pts),
         });
       },
     });
@@ -242,11 +256,5 @@ export class FfmpegFilter extends PipedFilter {
         discontinuity: false,
       });
     };
-  }
-
-  #takeNotes(pts: number): Notes {
-    this.#latest = this.#notes.get(pts) ?? { ...this.#latest, discontinuity: false };
-    this.#notes.delete(pts);
-    return this.#latest;
   }
 }

@@ -60,6 +60,8 @@ export interface Plan {
   readonly filter?: (format: VideoFormat) => string;
   /** Of raw output. Default: that of the input, or else `yuv420p`. */
   readonly pixelFormat?: VideoFormat['pixelFormat'];
+  /** Tells of undecodable frames once, with their total. Default: as they are found. */
+  readonly warnsAtEnd?: boolean;
 }
 
 export const DECODERS: Readonly<Record<string, string>> = {

@@ -15,7 +15,7 @@ import { pattern, tone, x264, x265 } from '../support/encoded.js';
 import { generate, pictureHashes, probe } from '../support/media.js';
 import { mux } from '../support/mp4.js';
 import { through } from '../support/rtp.js';
-import { describeWith } from '../support/programs.js';
+import { describeWith, run } from '../support/programs.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
 
 const TINY = pattern('64x48', 0.2);
@@ -142,5 +142,26 @@ describeWith(['ffmpeg'], 'the picture of a converted file', () => {
     ]);
     for (const { video } of await Promise.all(made.map((it) => probe(it))))
       expect(video).to.include({ width: 40, height: 20 });
+  });
+
+  it('lacks the frames that cannot be decoded, and a warning says how many', async () => {
+    const whole = await generate('long.mp4', [...pattern('64x48', 6), ...x264('bframes=2')]);
+    const positions = ['-v', 'quiet', '-show_entries', 'packet=pos', '-of', 'csv=p=0', whole];
+    const starts = (await run('ffprobe', positions)).stdout.split('\n').map(Number);
+    const source = patched(whole, (bytes) => {
+      // Slice headers, early and late, and the length of a unit.
+      for (const at of [starts[30] + 5, starts[31] + 5, starts[140] + 5, starts[60]])
+        bytes.fill(0x01, at, at + 4);
+    });
+    const counting = ['-v', 'quiet', '-count_frames', '-show_entries', 'stream=nb_read_frames'];
+    const kept = Number((await run('ffprobe', [...counting, '-of', 'csv=p=0', source])).stdout);
+    const path = join(temporaryFolder(), 'out.mp4');
+    const warnings: string[] = [];
+    const job = new ConvertPipeline({ source, path, scale: { width: 32 } });
+    await job.on('warning', ({ code, message }) => warnings.push(`${code} ${message}`)).run();
+    expect(await pictureHashes(path)).to.have.length(kept);
+    expect(job.stats.dropped).to.equal(150 - kept);
+    expect(warnings).to.have.length(1);
+    expect(warnings[0]).to.contain(`FRAMES_UNDECODABLE Left out ${150 - kept} of 150`);
   });
 });
