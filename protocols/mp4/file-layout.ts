@@ -104,7 +104,7 @@ export class FileLayout {
       const { sampleTable, duration } = table.build(base);
       return box(
         'trak',
-        trackHeader(index + 1, format, delay + shown, {
+        trackHeader(index + 1, table.headerFormat, delay + shown, {
           isDefault: isDefault(table, tables),
           group: format.selection?.group ?? 0,
         }),

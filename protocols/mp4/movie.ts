@@ -1,4 +1,4 @@
-import type { MediaType, Presentation } from '../../core/format.js';
+import type { MediaType } from '../../core/format.js';
 import type { StoredFormat } from '../codecs/codec.js';
 import { findCodecBySampleEntry } from '../codecs/table.js';
 import { boxesIn, FieldReader, findBox, malformed } from './box-reader.js';
@@ -82,16 +82,12 @@ function readTrack(
   const sampleTable = findBox(trak, 'mdia', 'minf', 'stbl');
   const entries: (StoredFormat | undefined)[] = [];
   let entryType: string | undefined;
-  let ofTrack: Presentation | undefined;
-  for (const [name, content] of boxesIn(
-    findBox(sampleTable, 'stsd')?.subarray(8) ?? Buffer.alloc(0),
-  )) {
+  const listed = findBox(sampleTable, 'stsd')?.subarray(8) ?? Buffer.alloc(0);
+  const ofTrack = trackPresentation(moov, trak, listed);
+  for (const [name, content] of boxesIn(listed)) {
     entryType ??= name;
     const stored = clockRate > 0 ? readEntry(name, content, type, clockRate) : undefined;
-    const shown = type === 'video' && {
-      ...(ofTrack ??= trackPresentation(moov, trak, content)),
-      ...entryPresentation(content),
-    };
+    const shown = type === 'video' && { ...ofTrack, ...entryPresentation(content) };
     const entry = stored && { ...stored, format: { ...stored.format, ...shown, selection } };
     if (entries.push(entry) >= MAX_ENTRIES) break;
   }

@@ -43,8 +43,11 @@ function ratio(horizontal: number, vertical: number): Presentation['pixelAspect'
 }
 
 /** Some writers stretch a picture only by the size in the track's header. */
-function stretchOf(size: Buffer, entry: Buffer): Presentation['pixelAspect'] {
-  if (size.length < 8 || entry.length < VISUAL_FIELDS_BYTES) return undefined;
+function stretchOf(size: Buffer, entries: Buffer): Presentation['pixelAspect'] {
+  const [first, second] = boxesIn(entries);
+  // With several entries, there is no telling to which of them the size belongs.
+  const entry = second ? undefined : first?.[1];
+  if (size.length < 8 || !entry || entry.length < VISUAL_FIELDS_BYTES) return undefined;
   // The size is then that of a cropped picture.
   if (findBox(entry.subarray(VISUAL_FIELDS_BYTES), 'clap')) return undefined;
   const horizontal = size.readUInt16BE(0) * entry.readUInt16BE(26);
@@ -62,12 +65,12 @@ function readColourBoxes(boxes: Buffer): string {
   return Buffer.concat(kept).toString('base64');
 }
 
-/** What holds for all of a video track, from the contents of `moov`, `trak` and its first entry. */
-export function trackPresentation(moov: Buffer, trak: Buffer, entry: Buffer): Presentation {
+/** What holds for all of a video track, from the contents of `moov`, `trak` and its entries. */
+export function trackPresentation(moov: Buffer, trak: Buffer, entries: Buffer): Presentation {
   const matrix = fromMatrix(trak, 'tkhd');
   return presentationOf({
     ...orientation(readTurn(matrix), readTurn(fromMatrix(moov, 'mvhd'))),
-    pixelAspect: stretchOf(matrix.subarray(MATRIX_BYTES), entry),
+    pixelAspect: stretchOf(matrix.subarray(MATRIX_BYTES), entries),
   });
 }
 

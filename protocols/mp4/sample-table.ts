@@ -42,6 +42,7 @@ export class SampleTable {
   readonly #chunkRuns: number[] = [];
   readonly #offsets: number[] = [];
   #described: { format: Format; packing: Mp4Packing | undefined } | undefined;
+  #lastStored: Format | undefined;
   #lastDts = 0;
   /** Of the last frame to be shown. */
   #lastPts = -Infinity;
@@ -54,6 +55,13 @@ export class SampleTable {
 
   get isEmpty(): boolean {
     return this.#sizes.length === 0;
+  }
+
+  /** With the size of its last sample entry, against which ffmpeg measures the track's stretch. */
+  get headerFormat(): Format {
+    const [first, last] = [this.format, this.#lastStored];
+    if (first.type !== 'video' || last?.type !== 'video' || first.pixelAspect) return first;
+    return last.width && last.height ? { ...first, width: last.width, height: last.height } : first;
   }
 
   get endPts(): number {
@@ -134,6 +142,7 @@ export class SampleTable {
       const packing = findCodec(format.codec)?.mp4?.(format);
       if (packing && !this.#entries.at(-1)?.equals(packing.sampleEntry))
         this.#entries.push(packing.sampleEntry);
+      if (packing) this.#lastStored = format;
       this.#described = { format, packing };
     }
     return this.#described.packing;

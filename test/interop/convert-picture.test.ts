@@ -164,4 +164,14 @@ describeWith(['ffmpeg'], 'the picture of a converted file', () => {
     expect(warnings).to.have.length(1);
     expect(warnings[0]).to.contain(`FRAMES_UNDECODABLE Left out ${150 - kept} of 150`);
   });
+
+  it('is not stretched by a change of size', async () => {
+    const parts = await Promise.all(
+      [TINY, pattern('96x32', 0.2)].map((size) => generate('part.h264', [...size, ...x264()])),
+    );
+    const source = await copy(Promise.resolve(`concat:${parts.join('|')}`));
+    const scaled = await convert(source, { width: 48 });
+    for (const path of [scaled, await convert(scaled)])
+      expect((await probe(path)).video).to.include({ sample_aspect_ratio: '1:1' });
+  });
 });
