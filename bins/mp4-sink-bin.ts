@@ -21,9 +21,9 @@ export interface Mp4SinkBinOptions extends MergerOptions {
 export class Mp4SinkBin extends Bin<Frame> {
   readonly #merger: TrackMerger;
 
-  constructor({ path, overwrite = false, signal, clock, maxWaitMs, keepOpen }: Mp4SinkBinOptions) {
+  constructor({ path, overwrite = false, signal, clock, ...merging }: Mp4SinkBinOptions) {
     if (typeof path !== 'string' || !path) throw invalidOption('path', 'a path', path);
-    const merger = new TrackMerger({ maxWaitMs, keepOpen }, fitsMp4);
+    const merger = new TrackMerger(merging, fitsMp4);
     super({ signal, clock, accepts: { kinds: ['frame'] } });
     this.#merger = this.add('merger', merger);
     this.link(this.inlet)

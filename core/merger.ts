@@ -24,6 +24,8 @@ export interface MergerOptions extends ElementOptions {
   readonly maxWaitMs?: number | undefined;
   /** Waits for further inputs when the last one ends, until `end()` is called. Default: false. */
   readonly keepOpen?: boolean | undefined;
+  /** @internal All inputs have one source, so a full one holds up the one that it would wait for. */
+  readonly hasOneSource?: boolean | undefined;
 }
 
 /** Options of an input pad. */
@@ -43,6 +45,10 @@ export interface Lane {
 
 function createLane(queueBytes = DEFAULT_QUEUE_BYTES): Lane {
   return { queue: new Queue(), queueBytes: integerOption('queueBytes', queueBytes), state: 'live' };
+}
+
+function isFull({ queue, queueBytes }: Lane): boolean {
+  return queue.bytes >= queueBytes;
 }
 
 class InputPad extends WritableElement<Frame, ElementEvents> {
@@ -71,6 +77,7 @@ export abstract class Merger<Out, Events = ElementEvents> extends DuplexElement<
   Events
 > {
   readonly #maxWaitMs: number;
+  readonly #hasOneSource: boolean;
   #keepOpen: boolean;
   #lanes: readonly Lane[] = [];
   /** Lanes that the subclass hears of once those that they may replace have gone. */
@@ -83,10 +90,12 @@ export abstract class Merger<Out, Events = ElementEvents> extends DuplexElement<
   #isFinished = false;
   #cancelTimer: (() => void) | undefined;
 
-  constructor({ maxWaitMs = 1000, keepOpen = false, ...options }: MergerOptions = {}) {
-    super({ ...options, accepts: FRAMES });
+  constructor(options: MergerOptions = {}) {
+    const { maxWaitMs = 1000, keepOpen = false, hasOneSource = false, ...rest } = options;
+    super({ ...rest, accepts: FRAMES });
     this.#maxWaitMs = durationOption('maxWaitMs', maxWaitMs, 0);
     this.#keepOpen = keepOpen;
+    this.#hasOneSource = hasOneSource;
     this.once('pipe', () => this.#useOwnLane());
   }
 
@@ -234,6 +243,7 @@ export abstract class Merger<Out, Events = ElementEvents> extends DuplexElement<
       this.#announceLanes();
       if (this.#newLanes.length < length) return true;
     }
+    if (this.#hasOneSource && this.#lanes.some(isFull)) isAnyAwaited = false;
     if (earliest && isAnyAwaited) this.#cancelTimer ??= this.after(this.#maxWaitMs, this.#expire);
     const head = isAnyAwaited ? undefined : earliest?.queue.shift();
     if (head && earliest) this.process(head.frame, earliest);
@@ -244,7 +254,7 @@ export abstract class Merger<Out, Events = ElementEvents> extends DuplexElement<
     let hasResumed = false;
     for (const lane of this.#lanes) {
       const { resume } = lane;
-      if (!resume || lane.queue.bytes >= lane.queueBytes) continue;
+      if (!resume || isFull(lane)) continue;
       lane.resume = undefined;
       resume();
       hasResumed = true;

@@ -1,11 +1,7 @@
+import { createHash } from 'node:crypto';
 import { readdir } from 'node:fs/promises';
 import { basename, dirname, extname, join } from 'node:path';
-import type { Bin } from '../core/bin.js';
-import type { Mp4Chunk } from '../core/chunks.js';
-import type { Mp4Format } from '../core/format.js';
-import { runStep, type Done } from '../core/step.js';
-import type { Recorder } from '../elements/recording/recorder.js';
-import type { RecorderOptions } from '../elements/recording/options.js';
+import type { RecorderOptions, RecordingGuard } from '../elements/recording/options.js';
 import { RecordPipeline, type RecordPipelineOptions } from '../pipelines/record-pipeline.js';
 import type { Lease } from './lease.js';
 import { clearLeftovers, type FreshStart } from './leftovers.js';
@@ -43,19 +39,13 @@ export function leasedRecording(
   lease: Lease,
   mark: Mark | undefined,
 ): RecordPipeline {
-  const pipeline = new RecordPipeline(options);
-  const recorder = (pipeline.children.get('sink') as Bin).children.get('sink') as Recorder;
-  const write = recorder._write.bind(recorder);
-  const formats = new WeakMap<Mp4Format, Mp4Format>();
-  // Here a fragment's turn has come, however long it has waited in the recorder's queue.
-  recorder._write = (chunk: Mp4Chunk, encoding: string, done: Done): void => {
-    const { format: plain } = chunk;
-    const format = formats.get(plain) ?? { ...plain, init: mark?.putIn(plain.init) ?? plain.init };
-    formats.set(plain, format);
-    runStep(
-      () => lease.check(),
-      (lost) => (lost ? done(lost) : write(Object.assign(chunk, { format }), encoding, done)),
-    );
+  // Only a single file can be replaced. In a folder, the drafts may be another camera's.
+  const { path } = options;
+  const guard: RecordingGuard = {
+    check: () => lease.check(),
+    draftTag: path ? createHash('sha256').update(basename(path)).digest('hex').slice(0, 16) : '',
+    markInit: (init) => mark?.putIn(init) ?? init,
   };
-  return pipeline;
+  // A job never pauses its recording, so it needs no cache to start again from.
+  return new RecordPipeline({ ...options, guard, preEventBytes: 1 });
 }

@@ -63,7 +63,7 @@ export class ConvertPipeline extends SourcePipeline<ConvertPipelineEvents> {
     const maxWaitMs = scale && ENCODER_WAIT_MS;
     super(
       { onConnectionClosed: 'end', ...options },
-      () => new Mp4SinkBin({ path, overwrite, maxWaitMs, keepOpen: true }),
+      () => new Mp4SinkBin({ path, overwrite, maxWaitMs, keepOpen: true, hasOneSource: true }),
     );
     [this.#options, this.#plan] = [options, plan];
     this.prependListener('group-failed', ({ cause }: GroupFailure) => this.destroy(cause));

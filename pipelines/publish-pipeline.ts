@@ -1,6 +1,5 @@
 import { RtspSinkBin, type RtspSinkBinOptions } from '../bins/rtsp-sink/rtsp-sink-bin.js';
 import type { Track } from '../core/media-source.js';
-import { noUsableTrack } from '../elements/fmp4-muxer.js';
 import { fitsRtp } from '../protocols/codecs/table.js';
 import { SourcePipeline, type SourcePipelineOptions } from './source-pipeline.js';
 
@@ -17,7 +16,7 @@ export class PublishPipeline extends SourcePipeline {
   protected override choose(tracks: readonly Track[]): Track[] {
     const chosen = tracks.filter(fitsRtp);
     if (chosen.length === 0)
-      throw noUsableTrack(
+      throw this.noUsableTrack(
         tracks.map(({ codec }) => codec),
         'RTSP',
       );

@@ -22,6 +22,8 @@ export interface RecorderOptions extends RotationOptions {
   readonly preEventMs?: number | undefined;
   /** The most that is kept for that. Default: 64 MiB. */
   readonly preEventBytes?: number | undefined;
+  /** @internal */
+  readonly guard?: RecordingGuard | undefined;
 }
 
 /** Throws for a wrong option. */
@@ -43,4 +45,14 @@ export function checkRecorderOptions(options: RecorderOptions): void {
   durationOption('preEventMs', options.preEventMs ?? 0, 0);
   for (const name of ['maxAgeMs', 'maxBytes', 'preEventBytes'] as const)
     integerOption(name, options[name] ?? 1);
+}
+
+/** @internal For a writer that may lose its right to the files, as a job's worker may. */
+export interface RecordingGuard {
+  /** Throws if the right is lost. */
+  check(): void;
+  /** Shared with a successor, which deletes the drafts that have it. */
+  readonly draftTag: string;
+  /** Gives the init segment as it is to be stored. */
+  markInit(init: Buffer): Buffer;
 }

@@ -137,12 +137,13 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
 
   async #write(fragment: Mp4Chunk): Promise<void> {
     if (this.errored) return;
+    this.#options.guard?.check();
     const { directory, path = '', overwrite = false, fileDurationMs = 600_000 } = this.#options;
     const { format, keyframe, wallclock, discontinuity, durationMs } = fragment;
     this.#isSplitDue ||= this.#lengthMs >= fileDurationMs - ROTATION_SLACK_MS;
     this.#isSplitDue ||= discontinuity && wallclock - this.#expectedAt > MAX_OUTAGE_MS;
     this.#expectedAt = wallclock + durationMs;
-    if (format !== this.#file?.layout.format || (directory && keyframe && this.#isSplitDue))
+    if (format !== this.#file?.format || (directory && keyframe && this.#isSplitDue))
       await this.#close();
     if (this.#file) {
       await this.#file.append(fragment);
@@ -154,6 +155,7 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
         wanted,
         overwrite && !directory && this.#files === 0,
         fragment,
+        this.#options.guard,
       );
       [this.#startedAt, this.#lengthMs, this.#isSplitDue] = [wallclock, durationMs, false];
       this.#files++;

@@ -1,8 +1,10 @@
 import { dirname, extname } from 'node:path';
 import type { Mp4Chunk } from '../../core/chunks.js';
+import type { Mp4Format } from '../../core/format.js';
 import { RecordingLayout } from '../../protocols/mp4/recording.js';
 import { DraftFile } from '../draft-file.js';
 import { writeAll } from '../write-all.js';
+import type { RecordingGuard } from './options.js';
 
 /** The header of a box that readers skip, and that runs to the end of the file. */
 const SKIP_THE_REST = Buffer.from('\0\0\0\0free', 'latin1');
@@ -10,26 +12,37 @@ const SKIP_THE_REST = Buffer.from('\0\0\0\0free', 'latin1');
 /** One fragmented MP4 file that plays at every moment of its writing. */
 export class RecordingFile {
   readonly path: string;
+  readonly format: Mp4Format;
   readonly layout: RecordingLayout;
   readonly #draft: DraftFile;
   /** Set once a write has failed: where the last whole fragment ends. */
   #soundBytes: number | undefined;
 
-  private constructor(path: string, layout: RecordingLayout, draft: DraftFile) {
-    [this.path, this.layout, this.#draft] = [path, layout, draft];
+  private constructor(path: string, format: Mp4Format, layout: RecordingLayout, draft: DraftFile) {
+    [this.path, this.format, this.layout, this.#draft] = [path, format, layout, draft];
   }
 
   /** It appears with its first fragment. A name that is taken gets a number, unless it may overwrite. */
-  static async create(wanted: string, overwrite: boolean, first: Mp4Chunk): Promise<RecordingFile> {
-    const draft = await DraftFile.create(dirname(wanted));
+  static async create(
+    wanted: string,
+    overwrite: boolean,
+    first: Mp4Chunk,
+    guard?: RecordingGuard,
+  ): Promise<RecordingFile> {
+    const draft = await DraftFile.create(dirname(wanted), guard?.draftTag);
     try {
-      const layout = new RecordingLayout(first.format);
+      const { format } = first;
+      const layout = new RecordingLayout({
+        ...format,
+        init: guard?.markInit(format.init) ?? format.init,
+      });
       await writeAll(draft.handle, [layout.head(false), ...layout.add(first)], 0);
       const stem = wanted.slice(0, wanted.length - extname(wanted).length);
+      guard?.check();
       let path = wanted;
       for (let number = 2; !(await draft.publish(path, overwrite)); number++)
         path = `${stem}-${number}${extname(wanted)}`;
-      return new RecordingFile(path, layout, draft);
+      return new RecordingFile(path, format, layout, draft);
     } catch (thrown) {
       await draft.close();
       throw thrown;

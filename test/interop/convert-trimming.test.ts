@@ -1,12 +1,13 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
+import { DEFAULT_QUEUE_BYTES } from '../../core/output-pad.js';
 import { ConvertPipeline, type ConvertPipelineOptions } from '../../index.js';
 import { box, fullBox, u32 } from '../../protocols/mp4/box.js';
 import { boxesIn } from '../../protocols/mp4/box-reader.js';
 import { ManualClock } from '../../testing/index.js';
 import { pattern, tone, x264 } from '../support/encoded.js';
-import { generate, pictureHashes, probe } from '../support/media.js';
+import { decodeAudio, generate, pictureHashes, probe } from '../support/media.js';
 import { describeWith } from '../support/programs.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
 
@@ -90,5 +91,28 @@ describeWith(['ffmpeg'], 'converting part of a file', () => {
     await clock.advance(5000);
     await job.run();
     expect(await pictureHashes(path)).to.eql(pictures.slice(0, 50));
+  });
+
+  it('scales sparse pictures beside more sound than the queues hold, with no wait', async () => {
+    const noise = [
+      '-f',
+      'lavfi',
+      '-i',
+      'anoisesrc=d=120',
+      '-f',
+      'lavfi',
+      '-i',
+      'testsrc2=s=64x48:r=1/10:d=120',
+      ...x264(),
+      '-c:a',
+      'flac',
+      '-strict',
+      '-2',
+    ];
+    const source = await generate('long-sound.mp4', noise);
+    expect(statSync(source).size).to.be.above(2 * DEFAULT_QUEUE_BYTES);
+    const { path } = await convert(source, { scale: { width: 32 }, clock: new ManualClock() });
+    expect(await pictureHashes(path)).to.have.length(12);
+    expect((await decodeAudio(path)).seconds).to.be.closeTo(120, 0.1);
   });
 });

@@ -1,4 +1,9 @@
-import type { Format, VideoFormat } from '../../../core/format.js';
+import {
+  presentationOf,
+  type Format,
+  type Presentation,
+  type VideoFormat,
+} from '../../../core/format.js';
 import type { Framing } from './framing.js';
 import { ParameterSetStore, readParameterSets, type ActiveSets } from './parameter-set-store.js';
 import type { NalSyntax, ParameterSet } from './syntax.js';
@@ -9,7 +14,7 @@ export class FormatTracker {
   readonly #syntax: NalSyntax;
   readonly #framing: Framing;
   #announced: Buffer = Buffer.alloc(0);
-  #rotation: number | undefined;
+  #presentation: Presentation = {};
   #format: VideoFormat | undefined;
   #changedAtLastKeyframe = false;
   /** True for an encoder that keeps rewriting its PPS, as some do to control the bit rate. */
@@ -23,7 +28,7 @@ export class FormatTracker {
 
   /** Takes the sets of a new input format. Returns false if it has some, and none parses. */
   announce(input: Format): boolean {
-    this.#rotation = (input as VideoFormat).rotation;
+    this.#presentation = presentationOf(input);
     const units = (input as VideoFormat).parameterSets ?? [];
     const sets = readParameterSets(this.#syntax, units).map((set) => set.bytes);
     const announced = Buffer.concat(sets);
@@ -82,7 +87,7 @@ export class FormatTracker {
       height,
       parameterSets,
       framing,
-      ...(this.#rotation && { rotation: this.#rotation }),
+      ...this.#presentation,
     };
     return this.#format;
   }
