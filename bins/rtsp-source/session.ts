@@ -38,6 +38,10 @@ function infoOf(track: RtspTrack, infos: readonly RtpInfo[]): RtpInfo | undefine
   return matches.length === 1 ? matches[0] : undefined;
 }
 
+function isUnanswered(thrown: unknown): boolean {
+  return ['TIMEOUT', 'CONNECTION_CLOSED'].includes(systemCode(thrown) ?? '');
+}
+
 /** One connection of a source to its camera, from the handshake to its end. */
 export class Session {
   readonly client: RtspClient;
@@ -97,10 +101,8 @@ export class Session {
 
   async setUp(): Promise<void> {
     const { settings, warn, troubles } = this.#context;
-    await this.client.options().catch((thrown: unknown) => {
-      // Its answer is not needed, and some cameras have none.
-      if (!isRefusal(thrown)) throw thrown;
-    });
+    if (troubles.skipsOptions) troubles.skipsOptions = false;
+    else await this.#askOptions();
     const { tracks } = await this.client.describe();
     const wanted = tracks.filter(settings.wants);
     if (wanted.length === 0) {
@@ -153,6 +155,14 @@ export class Session {
     this.packets.clear();
   }
 
+  /** Its answer is not needed, and some cameras have none. */
+  async #askOptions(): Promise<void> {
+    await this.client.options().catch((thrown: unknown) => {
+      this.#context.troubles.skipsOptions = isUnanswered(thrown);
+      if (!isRefusal(thrown)) throw thrown;
+    });
+  }
+
   async #setUpTrack(track: RtspTrack): Promise<void> {
     const { settings, transport } = this.#context;
     const { portRange, replay } = settings;
@@ -173,7 +183,7 @@ export class Session {
       };
       cancel = repeat(this.#context.clock, PLAY_REPLY_MS, resolveIfPlaying);
       reply.then(resolve, (thrown: unknown) => {
-        if (['TIMEOUT', 'CONNECTION_CLOSED'].includes(systemCode(thrown) ?? '')) resolveIfPlaying();
+        if (isUnanswered(thrown)) resolveIfPlaying();
         reject(toMillraceError(thrown));
       });
     }).finally(() => cancel());

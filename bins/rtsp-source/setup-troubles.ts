@@ -1,8 +1,10 @@
 import type { MillraceError } from '../../core/errors.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
 
-/** Remembers the tracks whose SETUP ended a connection, so that the next can do without them. */
+/** Remembers the requests that ended a connection, so that the next can do without them. */
 export class SetupTroubles {
+  /** True if OPTIONS was met with silence or a close. It holds for one connection. */
+  skipsOptions = false;
   readonly #failures = new Map<string, { error: MillraceError; isFinal: boolean }>();
 
   /** Once may be chance, so a track that we can read gets a second try. A refused login gets none. */

@@ -106,4 +106,16 @@ describe("RtspSourceBin with onConnectionClosed: 'reconnect'", () => {
       expect(reason.message).to.include('no pictures');
     });
   }
+
+  it('does without OPTIONS at the next try, for a camera that hangs up on it', async () => {
+    await using camera = await startCamera({
+      respond: ({ method }, _, connection) =>
+        method === 'OPTIONS' ? (connection.reset(), null) : undefined,
+    });
+    await using source = new RtspSourceBin({ url: camera.url, ...reconnect });
+    expect(await source.setUp()).to.have.length(2);
+    expect(camera.requests.map(({ method }) => method).join()).to.equal(
+      'OPTIONS,DESCRIBE,SETUP,SETUP',
+    );
+  });
 });
