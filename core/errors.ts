@@ -41,3 +41,8 @@ export function systemCode(thrown: unknown): string | undefined {
   const code = (thrown as { code?: unknown } | null | undefined)?.code;
   return typeof code === 'string' ? code : undefined;
 }
+
+/** True for what must not be tried again: cameras lock an address out after a few wrong passwords. */
+export function isRefusedLogin(error: { readonly code: string } | undefined): boolean {
+  return error?.code === 'UNAUTHORIZED' || error?.code === 'FORBIDDEN';
+}

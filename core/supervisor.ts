@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { backoffDelayMs } from './backoff.js';
-import { MillraceError, toMillraceError, type Warning } from './errors.js';
+import { isRefusedLogin, MillraceError, toMillraceError, type Warning } from './errors.js';
 import { TypedEmitter } from './events.js';
 import { choiceOption } from './options.js';
 import { place } from './placement.js';
@@ -150,8 +150,7 @@ export class Supervisor
 
   #afterEnd(slot: Slot, life: Life, error: MillraceError | undefined): void {
     slot.life = undefined;
-    // Cameras lock an address out after a few wrong passwords.
-    const isRefused = error?.code === 'UNAUTHORIZED' || error?.code === 'FORBIDDEN';
+    const isRefused = isRefusedLogin(error);
     const isFinal = slot.restart === 'temporary' || isRefused;
     const restarts = !isFinal && (slot.restart === 'permanent' || error !== undefined);
     if (isRefused) this.#refusedLogin = error;

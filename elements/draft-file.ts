@@ -19,6 +19,33 @@ export function exists(path: string): Promise<boolean> {
   );
 }
 
+/** Unlike a rename, a link never replaces. Memory cards and some shared file systems have none. */
+async function claim(from: string, to: string): Promise<boolean> {
+  try {
+    await link(from, to);
+    await unlink(from);
+  } catch (thrown) {
+    if (systemCode(thrown) === 'EEXIST' || (await exists(to))) return false;
+    await rename(from, to);
+  }
+  return true;
+}
+
+/** Gives a synced file its name. False if that is taken. */
+export async function moveIntoPlace(
+  from: string,
+  to: string,
+  overwrite: boolean,
+): Promise<boolean> {
+  if (overwrite) await rename(from, to);
+  else if (!(await claim(from, to))) return false;
+  // The name must outlast a power cut too. Windows cannot sync a folder.
+  const folder = await open(dirname(to), 'r').catch(() => undefined);
+  await folder?.sync().catch(() => undefined);
+  await folder?.close();
+  return true;
+}
+
 /** A file under a hidden name, until it is fit to be seen under its own. */
 export class DraftFile {
   readonly handle: FileHandle;
@@ -43,31 +70,13 @@ export class DraftFile {
   /** Gives it a name in the same folder, and keeps it open. False if that is taken. */
   async publish(path: string, overwrite: boolean): Promise<boolean> {
     await this.handle.datasync();
-    if (overwrite) await rename(this.#path, path);
-    else if (!(await this.#claim(path))) return false;
-    // The name must outlast a power cut too. Windows cannot sync a folder.
-    const folder = await open(dirname(path), 'r').catch(() => undefined);
-    await folder?.sync().catch(() => undefined);
-    await folder?.close();
-    return true;
+    return moveIntoPlace(this.#path, path, overwrite);
   }
 
   /** Closes it, and deletes it unless it has been published. */
   async close(): Promise<void> {
     await this.handle.close().catch(() => undefined);
     await unlink(this.#path).catch(() => undefined);
-  }
-
-  /** Unlike a rename, a link never replaces. Memory cards' file systems have none. */
-  async #claim(path: string): Promise<boolean> {
-    try {
-      await link(this.#path, path);
-      await unlink(this.#path);
-    } catch (thrown) {
-      if (systemCode(thrown) === 'EEXIST' || (await exists(path))) return false;
-      await rename(this.#path, path);
-    }
-    return true;
   }
 }
 

@@ -2,16 +2,19 @@ import { createHash } from 'node:crypto';
 import { readdir } from 'node:fs/promises';
 import { basename, dirname, extname, join } from 'node:path';
 import type { RecorderOptions, RecordingGuard } from '../elements/recording/options.js';
-import { RecordPipeline, type RecordPipelineOptions } from '../pipelines/record-pipeline.js';
+import { isRecordingName } from '../elements/recording/retention.js';
+import {
+  NEVER_PAUSED,
+  RecordPipeline,
+  type RecordPipelineOptions,
+} from '../pipelines/record-pipeline.js';
 import type { Lease } from './lease.js';
 import { clearLeftovers, type FreshStart } from './leftovers.js';
 import type { Mark } from './mark.js';
 
-const DATED_NAME = /^\d{4}-[\dT.-]+Z(?:-\d+)?\.mp4$/;
-
 /** True for a name that the recorder gives. A copy under any other is the user's, mark or no mark. */
 function isGivenName(name: string, path: string | undefined): boolean {
-  if (path === undefined) return DATED_NAME.test(name);
+  if (path === undefined) return isRecordingName(name);
   const extension = extname(path);
   const stem = basename(name, extension).replace(/-\d+$/, '');
   return (
@@ -46,6 +49,5 @@ export function leasedRecording(
     draftTag: path ? createHash('sha256').update(basename(path)).digest('hex').slice(0, 16) : '',
     markInit: (init) => mark?.putIn(init) ?? init,
   };
-  // A job never pauses its recording, so it needs no cache to start again from.
-  return new RecordPipeline({ ...options, guard, preEventBytes: 1 });
+  return new RecordPipeline({ ...options, ...NEVER_PAUSED, guard });
 }

@@ -4,13 +4,9 @@ import { FileStorage } from '../elements/hls-storage/file-storage.js';
 import type { GrowingFile } from '../elements/hls-storage/storage.js';
 import { parseMediaPlaylist } from '../protocols/hls/media-playlist.js';
 import { isOwnMultivariantPlaylist } from '../protocols/hls/multivariant-playlist.js';
-import { INDEX, MEDIA_PLAYLIST, sequenceOf } from '../protocols/hls/names.js';
+import { INDEX, isInit, MEDIA_PLAYLIST, runOf, sequenceOf } from '../protocols/hls/names.js';
 import type { Lease } from './lease.js';
 import { clearLeftovers, type FreshStart } from './leftovers.js';
-
-const isInit = (name: string): boolean => name.startsWith('init-');
-/** The digits that a sink puts in the names of all its segments. */
-const runOf = (name: string): string | undefined => /-(\w+)\.\w+$/.exec(name)?.[1];
 
 /** The folder of an `hls` job. With no `FreshStart`, the playlist in it is continued. */
 export class LeasedStorage extends FileStorage {

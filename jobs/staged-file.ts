@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { link, mkdir, open, readdir, rename, rm } from 'node:fs/promises';
+import { mkdir, open, readdir, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { checkWritable, exists, outputExists } from '../elements/draft-file.js';
+import { checkWritable, moveIntoPlace, outputExists } from '../elements/draft-file.js';
 import { outputError } from '../elements/file-error.js';
 import type { Lease } from './lease.js';
 import type { Mark } from './mark.js';
@@ -44,26 +44,15 @@ export class StagedFile {
         await file.close();
       }
       lease.check();
-      await (overwrite ? rename(this.path, this.#output) : this.#claim());
+      if (!(await moveIntoPlace(this.path, this.#output, overwrite)))
+        throw outputExists(this.#output);
     } catch (thrown) {
       throw outputError(thrown, this.#output);
     }
-    // The name must outlast a power cut too. Windows cannot sync a folder.
-    const folder = await open(dirname(this.#output), 'r').catch(() => undefined);
-    await folder?.sync().catch(() => undefined);
-    await folder?.close();
   }
 
   close(): Promise<void> {
     return removeFolder(dirname(this.path));
-  }
-
-  /** Unlike a rename, a link never replaces. Some shared file systems have none. */
-  async #claim(): Promise<void> {
-    await link(this.path, this.#output).catch(async () => {
-      if (await exists(this.#output)) throw outputExists(this.#output);
-      await rename(this.path, this.#output);
-    });
   }
 }
 

@@ -1,8 +1,7 @@
 import { redact } from '../core/redact.js';
 import { maskVariables } from '../pipelines/environment.js';
+import { ROOTED } from '../pipelines/open-source.js';
 
-/** Nobody mistypes a URL so that it starts with `/`, `./` or a drive. */
-const ROOTED = /^(?:\.{0,2}[/\\](?!\/)|[a-z]:[/\\])/i;
 const SCHEME = /^(?:[^:/@]*:\/\/|rtsps?:)/i;
 /** As wide as a login can be, since its password need not be escaped. */
 const LOGIN = /:(.*)@/;

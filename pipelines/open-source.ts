@@ -16,7 +16,8 @@ export interface SourceOptions
 
 /** A scheme, also in the quotes of a word processor or with its colon mistyped. */
 const SCHEME = /^[\s"'“”‘’„<]*(?:[a-z][\w+.-]+:[/\\]|rtsps?(?:[;.]?\/\/|:))/i;
-const ROOTED = /^(?:\.{0,2}[/\\](?!\/)|[a-z]:[/\\])/i;
+/** Nobody mistypes a URL so that it starts with `/`, `./` or a drive. */
+export const ROOTED = /^(?:\.{0,2}[/\\](?!\/)|[a-z]:[/\\])/i;
 
 /** A mistyped URL is no path either: it would be printed with its password. */
 export function isPath(source: unknown): boolean {

@@ -10,6 +10,9 @@ import { SourcePipeline, type SourcePipelineOptions } from './source-pipeline.js
 const MUXING = { fragmentDurationMs: 500, maxWaitMs: 400, maxHoldMs: 500, keepOpen: true };
 const READ_DELAY_MS = 100;
 
+/** @internal A recording that is never paused need keep nothing for a further start. */
+export const NEVER_PAUSED = { preEventBytes: 1 };
+
 /** Options of `RecordPipeline`. */
 export interface RecordPipelineOptions extends SourcePipelineOptions, RecorderOptions {}
 

@@ -34,9 +34,8 @@ export function recordOptions(input: string, flags: RecordFlags): RecordPipeline
 
 async function run(input: string, flags: RecordFlags): Promise<void> {
   const signal = stopSignal();
-  const { RecordPipeline } = await import('../../pipelines/record-pipeline.js');
-  // It is never paused, so it need keep nothing for a further start.
-  const pipeline = new RecordPipeline({ ...recordOptions(input, flags), preEventBytes: 1, signal });
+  const { NEVER_PAUSED, RecordPipeline } = await import('../../pipelines/record-pipeline.js');
+  const pipeline = new RecordPipeline({ ...recordOptions(input, flags), ...NEVER_PAUSED, signal });
   traceRtsp(pipeline.source);
   pipeline.on('warning', printWarning).on('file-opened', ({ path }) => printResult(path));
   await pipeline.run();

@@ -58,9 +58,7 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
     this.#isOn = autoStart;
     // Also while it records, since it may be stopped and started again before the next key frame.
     this.#cache = new ChunkCache(preEventMs ?? 0, preEventBytes);
-    if (directory && (options.maxAgeMs ?? options.maxBytes) !== undefined) {
-      this.#retention = new Retention(directory, options, this.warn.bind(this));
-    }
+    if (directory) this.#retention = Retention.of(directory, options, this.warn.bind(this));
   }
 
   startRecording(): Promise<void> {

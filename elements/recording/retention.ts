@@ -22,6 +22,10 @@ export function recordingName(wallclock: number): string {
   return `${date.toISOString().replaceAll(':', '-')}.mp4`;
 }
 
+export function isRecordingName(name: string): boolean {
+  return NAME.test(name);
+}
+
 async function isOurs(path: string): Promise<boolean> {
   const file = await open(path, 'r');
   try {
@@ -40,8 +44,14 @@ export class Retention {
   #known = new Map<string, { size: number; mtimeMs: number } | undefined>();
   #sweeping: Promise<void> = Promise.resolve();
 
-  constructor(directory: string, limits: RetentionOptions, warn: Warn) {
+  private constructor(directory: string, limits: RetentionOptions, warn: Warn) {
     [this.#directory, this.#limits, this.#warn] = [directory, limits, warn];
+  }
+
+  /** Undefined if no limit is set. */
+  static of(directory: string, limits: RetentionOptions, warn: Warn): Retention | undefined {
+    const hasLimit = (limits.maxAgeMs ?? limits.maxBytes) !== undefined;
+    return hasLimit ? new Retention(directory, limits, warn) : undefined;
   }
 
   get idle(): Promise<void> {

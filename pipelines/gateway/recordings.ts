@@ -3,7 +3,7 @@ import type { Warn } from '../../core/errors.js';
 import type { RotationOptions } from '../../elements/recording/options.js';
 import { Retention, SWEEP_MS } from '../../elements/recording/retention.js';
 import type { Source } from '../../elements/source-bin.js';
-import { RecordPipeline } from '../record-pipeline.js';
+import { NEVER_PAUSED, RecordPipeline } from '../record-pipeline.js';
 
 /** One stream's folder of recordings, which is kept within its limits even while nothing is recorded. */
 export class Recordings {
@@ -14,8 +14,7 @@ export class Recordings {
 
   constructor(directory: string, rotation: RotationOptions, clock: Clock, warn: Warn) {
     this.#options = { ...rotation, directory, clock };
-    if ((rotation.maxAgeMs ?? rotation.maxBytes) !== undefined)
-      this.#retention = new Retention(directory, rotation, warn);
+    this.#retention = Retention.of(directory, rotation, warn);
   }
 
   /** Resolves once nothing is being deleted. */
@@ -24,8 +23,7 @@ export class Recordings {
   }
 
   record(source: Source): RecordPipeline {
-    // It is never paused, so it need keep nothing for a further start.
-    const recorder = new RecordPipeline({ ...this.#options, source, preEventBytes: 1 });
+    const recorder = new RecordPipeline({ ...this.#options, ...NEVER_PAUSED, source });
     recorder.on('file-opened', ({ path }) => (this.#openFile = path));
     return recorder.once('close', () => (this.#openFile = undefined));
   }

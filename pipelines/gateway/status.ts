@@ -1,3 +1,4 @@
+import { isRefusedLogin } from '../../core/errors.js';
 import type { Format, MediaType } from '../../core/format.js';
 
 /** What `/api/streams` says of one track. */
@@ -34,7 +35,7 @@ export function isRefused({
   state,
   lastError,
 }: Pick<StreamStatus, 'state' | 'lastError'>): boolean {
-  return state === 'failed' && ['UNAUTHORIZED', 'FORBIDDEN'].includes(lastError?.code ?? '');
+  return state === 'failed' && isRefusedLogin(lastError);
 }
 
 export function trackStatus(format: Format): TrackStatus {

@@ -23,3 +23,12 @@ export function sequenceOf(name: string): number | undefined {
   const match = MEDIA_FILE.exec(name);
   return match ? Number(match[1] ?? match[2]) : undefined;
 }
+
+/** The `run` in the name of one of our segments or init segments. */
+export function runOf(name: string): string | undefined {
+  return /-(\w+)\.\w+$/.exec(name)?.[1];
+}
+
+export function isInit(name: string): boolean {
+  return name.startsWith('init-');
+}

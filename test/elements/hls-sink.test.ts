@@ -164,7 +164,9 @@ describe('writeAll', () => {
     );
     expect(written).to.equal('abcdefgh');
   });
+});
 
+describe('FileStorage', () => {
   it('tells the older of two writers that the folder has been taken', async () => {
     const directory = temporaryFolder();
     const older = new FileStorage(directory);
