@@ -14,8 +14,8 @@ export type {
 export { MillraceError, type Warning } from './core/errors.js';
 
 // The graph
-export type { BinEvents, BinOptions } from './core/bin-options.js';
-export { Bin } from './core/bin.js';
+export type { BinEvents, BinOptions } from './core/graph/bin-options.js';
+export { Bin } from './core/graph/bin.js';
 export type { Clock } from './core/clock.js';
 export type {
   Element,
@@ -29,9 +29,9 @@ export type {
 export { Filter } from './core/filter.js';
 export type { MediaSource, Track } from './core/media-source.js';
 export type { InputOptions, MergerOptions } from './core/merger.js';
-export type { OutputOptions } from './core/output-pad.js';
-export type { Pad } from './core/pads.js';
-export { Pipeline, type PipelineOptions } from './core/pipeline.js';
+export type { OutputOptions } from './core/pads/output-pad.js';
+export type { Pad } from './core/pads/pads.js';
+export { Pipeline, type PipelineOptions } from './core/graph/pipeline.js';
 export { Sink } from './core/sink.js';
 export type { Runnable, SupervisorOptions } from './core/supervisor-options.js';
 export { Supervisor } from './core/supervisor.js';

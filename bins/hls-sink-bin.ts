@@ -1,5 +1,5 @@
-import type { BinEvents } from '../core/bin-options.js';
-import { Bin } from '../core/bin.js';
+import type { BinEvents } from '../core/graph/bin-options.js';
+import { Bin } from '../core/graph/bin.js';
 import type { Frame } from '../core/chunks.js';
 import type { Input } from '../core/element.js';
 import type { InputOptions, MergerOptions } from '../core/merger.js';

@@ -1,4 +1,4 @@
-import { Bin } from '../core/bin.js';
+import { Bin } from '../core/graph/bin.js';
 import type { Frame } from '../core/chunks.js';
 import type { Input } from '../core/element.js';
 import type { InputOptions, MergerOptions } from '../core/merger.js';

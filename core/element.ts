@@ -3,7 +3,7 @@ import type { Accepts } from './accepts.js';
 import type { Clock } from './clock.js';
 import type { Warning } from './errors.js';
 import type { Emitter } from './events.js';
-import type { Pad } from './pads.js';
+import type { Pad } from './pads/pads.js';
 import { withElement } from './with-element.js';
 
 /** Options that every element takes. */

@@ -1,7 +1,7 @@
 import type { Frame } from './chunks.js';
 import type { Output } from './element.js';
 import type { Format, MediaType } from './format.js';
-import type { OutputOptions } from './output-pad.js';
+import type { OutputOptions } from './pads/output-pad.js';
 
 /** One stream of a source. */
 export interface Track {

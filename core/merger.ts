@@ -8,8 +8,8 @@ import {
 } from './element.js';
 import type { Format } from './format.js';
 import { durationOption, integerOption } from './options.js';
-import { DEFAULT_QUEUE_BYTES, type PadOptions } from './output-pad.js';
-import { padsOf, placePad } from './pads.js';
+import { DEFAULT_QUEUE_BYTES, type PadOptions } from './pads/output-pad.js';
+import { padsOf, placePad } from './pads/pads.js';
 import { Queue } from './queue.js';
 import { runStep, type Done } from './step.js';
 

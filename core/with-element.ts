@@ -5,7 +5,7 @@ import { repeat, systemClock, type Clock } from './clock.js';
 import type { Element, ElementSetup, ElementStats, StreamSetup } from './element.js';
 import { MillraceError, toMillraceError } from './errors.js';
 import { durationOption } from './options.js';
-import type { Pad } from './pads.js';
+import type { Pad } from './pads/pads.js';
 import { nameOf, parentOf, pathOf } from './placement.js';
 import { WarningLog } from './warning-log.js';
 

@@ -3,7 +3,7 @@ import { MillraceError } from '../core/errors.js';
 import type { Format, MediaType } from '../core/format.js';
 import { Merger, type Lane, type MergerOptions } from '../core/merger.js';
 import { durationOption } from '../core/options.js';
-import { allocate } from '../core/recycling.js';
+import { allocate } from '../core/memory/recycling.js';
 import { findCodec } from '../protocols/codecs/table.js';
 import { Fragmenter } from '../protocols/mp4/fragmenter.js';
 import type { Slot } from '../protocols/mp4/track-table.js';

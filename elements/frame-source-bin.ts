@@ -1,9 +1,9 @@
 import type { Frame } from '../core/chunks.js';
 import type { ElementOptions, Output } from '../core/element.js';
 import type { Track } from '../core/media-source.js';
-import type { OutputOptions } from '../core/output-pad.js';
-import { hold } from '../core/recycling.js';
-import { OutputPads } from '../core/output-pads.js';
+import type { OutputOptions } from '../core/pads/output-pad.js';
+import { hold } from '../core/memory/recycling.js';
+import { OutputPads } from '../core/pads/output-pads.js';
 import { requireCodec } from '../protocols/codecs/table.js';
 import { SourceBin, type SourceEvents } from './source-bin.js';
 

@@ -1,6 +1,6 @@
 import type { Frame, RtpPacket } from '../core/chunks.js';
 import type { ElementOptions, Output } from '../core/element.js';
-import type { OutputOptions } from '../core/output-pad.js';
+import type { OutputOptions } from '../core/pads/output-pad.js';
 import { frameLimits, type FrameLimitOptions } from '../protocols/codecs/frame-limits.js';
 import { requireCodec } from '../protocols/codecs/table.js';
 import type { SenderReport } from '../protocols/rtcp/packet.js';

@@ -1,11 +1,11 @@
 import type { Duplex } from 'node:stream';
-import type { BinEvents, BinOptions } from '../core/bin-options.js';
-import { Bin } from '../core/bin.js';
+import type { BinEvents, BinOptions } from '../core/graph/bin-options.js';
+import { Bin } from '../core/graph/bin.js';
 import type { Frame } from '../core/chunks.js';
 import type { Output } from '../core/element.js';
 import { MillraceError } from '../core/errors.js';
 import type { MediaSource, Track } from '../core/media-source.js';
-import type { OutputOptions } from '../core/output-pad.js';
+import type { OutputOptions } from '../core/pads/output-pad.js';
 
 /** Events of any source. */
 export interface SourceEvents<T extends Track = Track> extends BinEvents {

@@ -1,12 +1,12 @@
-import { ChunkCache } from '../core/chunk-cache.js';
+import { ChunkCache } from '../core/pads/chunk-cache.js';
 import type { Mp4ChunkInfo } from '../core/chunks.js';
 import type { ElementOptions, Output } from '../core/element.js';
-import { EntryPoints } from '../core/entry-points.js';
+import { EntryPoints } from '../core/pads/entry-points.js';
 import { Filter } from '../core/filter.js';
-import { LEFT_BEHIND } from '../core/links.js';
+import { LEFT_BEHIND } from '../core/graph/links.js';
 import { durationOption, integerOption } from '../core/options.js';
-import type { OutputOptions } from '../core/output-pad.js';
-import { OutputPads } from '../core/output-pads.js';
+import type { OutputOptions } from '../core/pads/output-pad.js';
+import { OutputPads } from '../core/pads/output-pads.js';
 
 /** Options of `Tee`. */
 export interface TeeOptions extends ElementOptions {

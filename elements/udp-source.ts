@@ -5,7 +5,7 @@ import type { ChannelPacket } from '../core/chunks.js';
 import { ReadableElement, type ElementEvents, type ElementOptions } from '../core/element.js';
 import { MillraceError, systemCode, toMillraceError } from '../core/errors.js';
 import { integerOption, invalidOption } from '../core/options.js';
-import { DEFAULT_QUEUE_BYTES } from '../core/output-pad.js';
+import { DEFAULT_QUEUE_BYTES } from '../core/pads/output-pad.js';
 import { Queue } from '../core/queue.js';
 import type { Done } from '../core/step.js';
 import { PortLatch } from './port-latch.js';

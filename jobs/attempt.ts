@@ -1,7 +1,7 @@
 import type { Queue } from 'bullmq';
 import { systemClock } from '../core/clock.js';
 import { MillraceError, type Warning } from '../core/errors.js';
-import type { Pipeline } from '../core/pipeline.js';
+import type { Pipeline } from '../core/graph/pipeline.js';
 import { runPipeline } from './job-pipeline.js';
 import { Lease } from './lease.js';
 import { specOf, type Payload, type Progress } from './payload.js';

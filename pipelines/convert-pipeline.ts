@@ -1,10 +1,10 @@
 import { Mp4SinkBin } from '../bins/mp4-sink-bin.js';
 import { Mp4SourceBin } from '../bins/mp4-source-bin.js';
-import type { BinEvents, StopOptions } from '../core/bin-options.js';
+import type { BinEvents, StopOptions } from '../core/graph/bin-options.js';
 import type { Frame } from '../core/chunks.js';
 import type { ElementStats, Output } from '../core/element.js';
 import { MillraceError } from '../core/errors.js';
-import type { GroupFailure } from '../core/graph.js';
+import type { GroupFailure } from '../core/graph/graph.js';
 import type { Track } from '../core/media-source.js';
 import { MAX_TIMER_MS } from '../core/options.js';
 import { FfmpegFilter } from '../elements/ffmpeg/ffmpeg-filter.js';

@@ -1,5 +1,5 @@
 import { MuxingBin } from '../bins/muxing-bin.js';
-import type { BinEvents } from '../core/bin-options.js';
+import type { BinEvents } from '../core/graph/bin-options.js';
 import { Fmp4Muxer } from '../elements/fmp4-muxer.js';
 import type { RecorderOptions } from '../elements/recording/options.js';
 import { Recorder, type RecorderEvents } from '../elements/recording/recorder.js';

@@ -1,13 +1,13 @@
 import { Mp4SourceBin } from '../bins/mp4-source-bin.js';
-import type { BinEvents } from '../core/bin-options.js';
+import type { BinEvents } from '../core/graph/bin-options.js';
 import { decodeTimeMs, type Frame } from '../core/chunks.js';
 import type { Input, Output } from '../core/element.js';
 import type { MillraceError } from '../core/errors.js';
-import type { GroupFailure } from '../core/graph.js';
+import type { GroupFailure } from '../core/graph/graph.js';
 import type { Track } from '../core/media-source.js';
 import type { InputOptions } from '../core/merger.js';
 import { durationOption, MAX_TIMER_MS } from '../core/options.js';
-import { Pipeline, type PipelineOptions } from '../core/pipeline.js';
+import { Pipeline, type PipelineOptions } from '../core/graph/pipeline.js';
 import { noUsableTrack } from '../elements/fmp4-muxer.js';
 import { noUsableFileTrack } from '../elements/input-file.js';
 import type { Source } from '../elements/source-bin.js';

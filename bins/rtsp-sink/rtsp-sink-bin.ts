@@ -1,6 +1,6 @@
 import { backoffOption, type Backoff } from '../../core/backoff.js';
-import type { BinEvents } from '../../core/bin-options.js';
-import { Bin } from '../../core/bin.js';
+import type { BinEvents } from '../../core/graph/bin-options.js';
+import { Bin } from '../../core/graph/bin.js';
 import type { Frame } from '../../core/chunks.js';
 import type { Input } from '../../core/element.js';
 import type { MillraceError } from '../../core/errors.js';

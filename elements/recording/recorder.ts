@@ -1,5 +1,5 @@
 import { dirname, join } from 'node:path';
-import { ChunkCache } from '../../core/chunk-cache.js';
+import { ChunkCache } from '../../core/pads/chunk-cache.js';
 import type { Mp4Chunk } from '../../core/chunks.js';
 import type { ElementEvents } from '../../core/element.js';
 import { MillraceError } from '../../core/errors.js';

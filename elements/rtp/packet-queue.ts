@@ -1,4 +1,4 @@
-import { beforeNextRead, isBorrowed, owned } from '../../core/borrowed.js';
+import { beforeNextRead, isBorrowed, owned } from '../../core/memory/borrowed.js';
 import type { ChannelPacket } from '../../core/chunks.js';
 import { Queue } from '../../core/queue.js';
 

@@ -1,8 +1,8 @@
 import type { Frame, RtpPacket } from '../../core/chunks.js';
 import type { ElementStats, Output } from '../../core/element.js';
-import type { OutputOptions } from '../../core/output-pad.js';
-import { OutputPads } from '../../core/output-pads.js';
-import { allocate, hold } from '../../core/recycling.js';
+import type { OutputOptions } from '../../core/pads/output-pad.js';
+import { OutputPads } from '../../core/pads/output-pads.js';
+import { allocate, hold } from '../../core/memory/recycling.js';
 import { Sink } from '../../core/sink.js';
 import type { FrameParser } from '../../protocols/codecs/codec.js';
 import { frameLimits, type FrameLimitOptions } from '../../protocols/codecs/frame-limits.js';

@@ -1,11 +1,11 @@
-import { owned } from '../../core/borrowed.js';
+import { owned } from '../../core/memory/borrowed.js';
 import { PacketQueue } from '../../elements/rtp/packet-queue.js';
 import type { ChannelPacket } from '../../core/chunks.js';
 import type { Output } from '../../core/element.js';
 import { MillraceError, type Warning } from '../../core/errors.js';
 import { TypedEmitter } from '../../core/events.js';
 import { choiceOption } from '../../core/options.js';
-import { OutputPad } from '../../core/output-pad.js';
+import { OutputPad } from '../../core/pads/output-pad.js';
 import { redact } from '../../core/redact.js';
 import { WarningLog } from '../../core/warning-log.js';
 import { contentBase } from '../../protocols/rtsp/control-url.js';

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { ChannelPacket } from '../../core/chunks.js';
 import { MillraceError, systemCode, toMillraceError, type Warn } from '../../core/errors.js';
-import { isBorrowed, owned, READ_BUFFER } from '../../core/borrowed.js';
+import { isBorrowed, owned, READ_BUFFER } from '../../core/memory/borrowed.js';
 import { RtspParser } from '../../protocols/rtsp/parser.js';
 import { ReadPace } from './read-pace.js';
 import {

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { endRead, READ_BUFFER } from '../../core/borrowed.js';
+import { endRead, READ_BUFFER } from '../../core/memory/borrowed.js';
 import { MillraceError, systemCode, toMillraceError } from '../../core/errors.js';
 import type { RtspUrl } from '../../protocols/rtsp/url.js';
 import type { ClientSettings } from './options.js';

@@ -3,7 +3,7 @@ import type { Clock } from '../../core/clock.js';
 import type { Output } from '../../core/element.js';
 import { MillraceError } from '../../core/errors.js';
 import type { Track } from '../../core/media-source.js';
-import type { OutputOptions } from '../../core/output-pad.js';
+import type { OutputOptions } from '../../core/pads/output-pad.js';
 import { FrameSourceBin } from '../../elements/frame-source-bin.js';
 import type { Listener, Relay } from './relay.js';
 

@@ -7,7 +7,7 @@ import {
 } from '../../core/chunks.js';
 import type { Warn } from '../../core/errors.js';
 import type { Format, Mp4Format } from '../../core/format.js';
-import { release } from '../../core/recycling.js';
+import { release } from '../../core/memory/recycling.js';
 import { fragment, type Run } from './fragment.js';
 import { SOUND_SLACK_MS, type TrackBuffer } from './track-buffer.js';
 import { TrackTable, type Slot } from './track-table.js';

@@ -1,4 +1,4 @@
-import { isBorrowed, owned } from '../../core/borrowed.js';
+import { isBorrowed, owned } from '../../core/memory/borrowed.js';
 import type { RtpFields } from '../../core/chunks.js';
 import { MillraceError } from '../../core/errors.js';
 import { uint16, uint32, viewOf } from '../bytes.js';

@@ -1,4 +1,4 @@
-import { owned } from '../../core/borrowed.js';
+import { owned } from '../../core/memory/borrowed.js';
 import type { ChannelPacket, RtpFields, RtpPacket } from '../../core/chunks.js';
 import { MillraceError, toMillraceError, type Warn } from '../../core/errors.js';
 import { ntpToWallclock } from '../rtcp/ntp.js';

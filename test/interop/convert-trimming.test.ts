@@ -1,7 +1,7 @@
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { DEFAULT_QUEUE_BYTES } from '../../core/output-pad.js';
+import { DEFAULT_QUEUE_BYTES } from '../../core/pads/output-pad.js';
 import { ConvertPipeline, type ConvertPipelineOptions } from '../../index.js';
 import { box, fullBox, u32 } from '../../protocols/mp4/box.js';
 import { boxesIn } from '../../protocols/mp4/box-reader.js';

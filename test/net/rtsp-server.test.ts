@@ -5,7 +5,7 @@ import { connect } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect } from 'chai';
 import type { Frame } from '../../core/chunks.js';
-import { OutputPad } from '../../core/output-pad.js';
+import { OutputPad } from '../../core/pads/output-pad.js';
 import type { RtspServerOptions } from '../../net/rtsp-server/options.js';
 import { RtspServer } from '../../net/rtsp-server/server.js';
 import { readH264Frames } from '../../protocols/codecs/h264/read-frames.js';

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { allocate, hold, release } from '../../core/recycling.js';
+import { allocate, hold, release } from '../../core/memory/recycling.js';
 import { Gateway, HlsPipeline, RtspSourceBin, type Frame, type RtpPacket } from '../../index.js';
 import { clip, startCamera } from '../support/camera.js';
 import { looped } from '../support/clips.js';

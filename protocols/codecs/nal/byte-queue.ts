@@ -1,4 +1,4 @@
-import { beforeNextRead, READ_BUFFER } from '../../../core/borrowed.js';
+import { beforeNextRead, READ_BUFFER } from '../../../core/memory/borrowed.js';
 import { copyInto } from '../../bytes.js';
 
 const { buffer: BORROWED } = READ_BUFFER;

@@ -1,4 +1,4 @@
-import type { ElementEvents, ElementSetup } from './element.js';
+import type { ElementEvents, ElementSetup } from '../element.js';
 import type { GroupFailure } from './graph.js';
 
 /** Options of a bin. */

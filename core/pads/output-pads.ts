@@ -1,4 +1,4 @@
-import type { Element } from './element.js';
+import type { Element } from '../element.js';
 import { OutputPad, type OutputOptions } from './output-pad.js';
 import { placePad } from './pads.js';
 

@@ -1,4 +1,4 @@
-import { sizeOf, type Frame, type Mp4ChunkInfo } from './chunks.js';
+import { sizeOf, type Frame, type Mp4ChunkInfo } from '../chunks.js';
 
 /** What a kept chunk is taken to cost beside its bytes. */
 const CHUNK_OVERHEAD_BYTES = 64;

@@ -1,10 +1,10 @@
-import { markDiscontinuity, type Mp4ChunkInfo } from './chunks.js';
-import { ReadableElement, type ElementEvents } from './element.js';
+import { markDiscontinuity, type Mp4ChunkInfo } from '../chunks.js';
+import { ReadableElement, type ElementEvents } from '../element.js';
 import { EntryPoints } from './entry-points.js';
-import { choiceOption, integerOption } from './options.js';
-import { Queue } from './queue.js';
-import { hold } from './recycling.js';
-import type { Done } from './step.js';
+import { choiceOption, integerOption } from '../options.js';
+import { Queue } from '../queue.js';
+import { hold } from '../memory/recycling.js';
+import type { Done } from '../step.js';
 
 export const DEFAULT_QUEUE_BYTES = 4 * 1024 * 1024;
 

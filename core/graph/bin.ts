@@ -3,16 +3,16 @@ import type { BinEvents, BinOptions, ChildOptions, StopOptions } from './bin-opt
 import { BinSides } from './bin-sides.js';
 import { ChildSteps } from './child-steps.js';
 import type { Child } from './children.js';
-import type { Clock } from './clock.js';
-import { DuplexElement, type Input, type Output } from './element.js';
-import { MillraceError, systemCode, type Warning } from './errors.js';
+import type { Clock } from '../clock.js';
+import { DuplexElement, type Input, type Output } from '../element.js';
+import { MillraceError, systemCode, type Warning } from '../errors.js';
 import { Graph } from './graph.js';
 import type { Chain, LinkOptions } from './links.js';
 import { drawMermaid } from './mermaid.js';
-import { durationOption } from './options.js';
-import { OutputPad } from './output-pad.js';
-import { padsOf, placePad } from './pads.js';
-import { runRelease, runStep, type Done } from './step.js';
+import { durationOption } from '../options.js';
+import { OutputPad } from '../pads/output-pad.js';
+import { padsOf, placePad } from '../pads/pads.js';
+import { runRelease, runStep, type Done } from '../step.js';
 
 /**
  * Named children and the links between them, with one life. It ends when its last child has, and

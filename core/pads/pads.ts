@@ -1,9 +1,9 @@
 import type { EventEmitter } from 'node:events';
 import type { Readable, Writable } from 'node:stream';
-import type { Element } from './element.js';
-import { MillraceError, type Warning } from './errors.js';
-import { parentOf, place } from './placement.js';
-import { quote } from './redact.js';
+import type { Element } from '../element.js';
+import { MillraceError, type Warning } from '../errors.js';
+import { parentOf, place } from '../placement.js';
+import { quote } from '../redact.js';
 
 /** A side of an element, as events name it. */
 export interface Pad {

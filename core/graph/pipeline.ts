@@ -1,7 +1,7 @@
 import { finished } from 'node:stream';
 import type { BinEvents } from './bin-options.js';
 import { Bin } from './bin.js';
-import type { Clock } from './clock.js';
+import type { Clock } from '../clock.js';
 
 /** Options of a pipeline. */
 export interface PipelineOptions {

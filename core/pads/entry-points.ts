@@ -1,4 +1,4 @@
-import type { MediaFormat } from './format.js';
+import type { MediaFormat } from '../format.js';
 
 /** Tells where in a stream of chunks a reader can begin, or resume after a drop. */
 export class EntryPoints {

@@ -1,9 +1,9 @@
 import { finished, type Readable, type Writable } from 'node:stream';
-import type { Clock } from './clock.js';
-import { MillraceError } from './errors.js';
+import type { Clock } from '../clock.js';
+import { MillraceError } from '../errors.js';
 import { isQuietClose } from './links.js';
-import { parentOf, pathOf, place } from './placement.js';
-import { quote } from './redact.js';
+import { parentOf, pathOf, place } from '../placement.js';
+import { quote } from '../redact.js';
 
 /** Any Node stream can be a child. The bin calls those of the lifecycle methods that it has. */
 export type Child = (Readable | Writable) & {

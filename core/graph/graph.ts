@@ -1,9 +1,9 @@
 import type { Readable, Writable } from 'node:stream';
 import { Children, type Child, type Member } from './children.js';
-import type { Element } from './element.js';
-import { MillraceError, toMillraceError } from './errors.js';
+import type { Element } from '../element.js';
+import { MillraceError, toMillraceError } from '../errors.js';
 import { Links, type Link } from './links.js';
-import { parentOf, pathOf } from './placement.js';
+import { parentOf, pathOf } from '../placement.js';
 import { branchBehind, watchForStall } from './stall-watch.js';
 
 /** A crash group that has failed. */

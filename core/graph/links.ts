@@ -1,7 +1,7 @@
 import { finished, type Readable, type Writable } from 'node:stream';
-import type { Input, Output } from './element.js';
-import { MillraceError, systemCode } from './errors.js';
-import { pathOf } from './placement.js';
+import type { Input, Output } from '../element.js';
+import { MillraceError, systemCode } from '../errors.js';
+import { pathOf } from '../placement.js';
 
 /** Options of one link. */
 export interface LinkOptions {

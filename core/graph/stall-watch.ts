@@ -1,6 +1,6 @@
 import type { Readable, Writable } from 'node:stream';
 import type { Children, Member } from './children.js';
-import type { Element } from './element.js';
+import type { Element } from '../element.js';
 import type { Link } from './links.js';
 
 /** Half of the default deadline of a stop. */

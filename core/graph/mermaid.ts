@@ -1,6 +1,6 @@
-import type { Element } from './element.js';
+import type { Element } from '../element.js';
 import type { Graph } from './graph.js';
-import { nameOf, parentOf } from './placement.js';
+import { nameOf, parentOf } from '../placement.js';
 
 /** Names are the user's text, so all but plain characters become entities. */
 function label(text: string): string {

@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
-import { WritableElement, type ElementEvents } from './element.js';
-import { OutputPad } from './output-pad.js';
-import { place } from './placement.js';
-import type { Done } from './step.js';
+import { WritableElement, type ElementEvents } from '../element.js';
+import { OutputPad } from '../pads/output-pad.js';
+import { place } from '../placement.js';
+import type { Done } from '../step.js';
 
 class Outlet<Out> extends WritableElement<Out, ElementEvents> {
   resume: Done | undefined;
