@@ -5,7 +5,7 @@ import { MillraceError, toMillraceError } from '../core/errors.js';
 import type { Track } from '../core/media-source.js';
 import { integerOption, invalidOption, MAX_TIMER_MS } from '../core/options.js';
 import { FrameSourceBin } from '../elements/frame-source-bin.js';
-import { InputFile, noUsableFileTrack } from '../elements/input-file.js';
+import { InputFile, noUsableFileTrack } from '../storage/files/input-file.js';
 import { parserContext } from '../elements/parser.js';
 import {
   frameLimits,

@@ -4,10 +4,10 @@ import { basename, dirname } from 'node:path';
 import { MillraceError } from '../core/errors.js';
 import { Sink } from '../core/sink.js';
 import { FileLayout } from '../protocols/mp4/file-layout.js';
-import { DraftFile, exists, outputExists } from './draft-file.js';
-import { outputError } from './file-error.js';
+import { DraftFile, exists, outputExists } from '../storage/files/draft-file.js';
+import { outputError } from '../storage/files/file-error.js';
 import type { TrackedFrame } from './track-merger.js';
-import { writeAll } from './write-all.js';
+import { writeAll } from '../storage/files/write-all.js';
 
 const MOVE_BYTES = 4 * 1024 * 1024;
 

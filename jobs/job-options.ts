@@ -1,7 +1,7 @@
 import { sourceSettings } from '../bins/rtsp-source/options.js';
 import { choiceOption, durationOption } from '../core/options.js';
 import { scaleFilter, x264Encoder } from '../elements/ffmpeg/plan.js';
-import { checkRecorderOptions } from '../elements/recording/options.js';
+import { checkRecorderOptions } from '../storage/recordings/options.js';
 import { maskVariables } from '../pipelines/environment.js';
 import { isPath } from '../pipelines/open-source.js';
 import type { JobSpec } from './payload.js';

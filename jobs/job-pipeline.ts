@@ -1,6 +1,6 @@
 import type { Warn } from '../core/errors.js';
 import type { Pipeline } from '../core/graph/pipeline.js';
-import { exists, outputExists } from '../elements/draft-file.js';
+import { exists, outputExists } from '../storage/files/draft-file.js';
 import { ConvertPipeline, type ConvertPipelineOptions } from '../pipelines/convert-pipeline.js';
 import { withVariables } from '../pipelines/environment.js';
 import { HlsPipeline } from '../pipelines/hls-pipeline.js';

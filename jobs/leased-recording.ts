@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { readdir } from 'node:fs/promises';
 import { basename, dirname, extname, join } from 'node:path';
-import type { RecorderOptions, RecordingGuard } from '../elements/recording/options.js';
-import { isRecordingName } from '../elements/recording/retention.js';
+import type { RecorderOptions, RecordingGuard } from '../storage/recordings/options.js';
+import { isRecordingName } from '../storage/recordings/retention.js';
 import {
   NEVER_PAUSED,
   RecordPipeline,

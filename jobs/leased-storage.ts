@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { MillraceError } from '../core/errors.js';
-import { FileStorage } from '../elements/hls-storage/file-storage.js';
-import type { GrowingFile } from '../elements/hls-storage/storage.js';
+import { FileStorage } from '../storage/hls/file-storage.js';
+import type { GrowingFile } from '../storage/hls/storage.js';
 import { parseMediaPlaylist } from '../protocols/hls/media-playlist.js';
 import { isOwnMultivariantPlaylist } from '../protocols/hls/multivariant-playlist.js';
 import { INDEX, isInit, MEDIA_PLAYLIST, runOf, sequenceOf } from '../protocols/hls/names.js';

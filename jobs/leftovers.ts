@@ -1,7 +1,7 @@
 import { mkdir, rename, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Warn } from '../core/errors.js';
-import { outputError } from '../elements/file-error.js';
+import { outputError } from '../storage/files/file-error.js';
 import type { Lease } from './lease.js';
 import type { Mark } from './mark.js';
 

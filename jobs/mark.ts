@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { lstat, open, stat } from 'node:fs/promises';
 import { systemCode } from '../core/errors.js';
-import { outputError } from '../elements/file-error.js';
+import { outputError } from '../storage/files/file-error.js';
 import { box } from '../protocols/mp4/box.js';
 import { boxesIn } from '../protocols/mp4/box-reader.js';
 import type { JobSpec } from './payload.js';

@@ -1,8 +1,8 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { mkdir, open, readdir, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { checkWritable, moveIntoPlace, outputExists } from '../elements/draft-file.js';
-import { outputError } from '../elements/file-error.js';
+import { checkWritable, moveIntoPlace, outputExists } from '../storage/files/draft-file.js';
+import { outputError } from '../storage/files/file-error.js';
 import type { Lease } from './lease.js';
 import type { Mark } from './mark.js';
 

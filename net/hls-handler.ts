@@ -1,8 +1,8 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import { sleep, systemClock } from '../core/clock.js';
 import { durationOption } from '../core/options.js';
-import { storageOption, type HlsLocation } from '../elements/hls-storage/storage-option.js';
-import type { HlsStorage } from '../elements/hls-storage/storage.js';
+import { storageOption, type HlsLocation } from '../storage/hls/storage-option.js';
+import type { HlsStorage } from '../storage/hls/storage.js';
 import { INDEX, MEDIA_PLAYLIST, sequenceOf } from '../protocols/hls/names.js';
 import {
   refuseMethod,

@@ -1,6 +1,6 @@
 import { systemClock, type Clock } from '../../core/clock.js';
 import { durationOption, invalidOption } from '../../core/options.js';
-import { checkRecorderOptions, type RotationOptions } from '../../elements/recording/options.js';
+import { checkRecorderOptions, type RotationOptions } from '../../storage/recordings/options.js';
 import type { Source } from '../../elements/source-bin.js';
 import type { HttpRequest } from '../../net/http-reply.js';
 import { addressOption, type TlsIdentity } from '../../net/listener.js';

@@ -1,7 +1,7 @@
 import { mkdirSync, rmdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { makeFolder } from '../../elements/make-folder.js';
+import { makeFolder } from '../../storage/files/make-folder.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
 
 const codeOf = (path: string) => makeFolder(path).catch(({ code }) => code);

@@ -1,7 +1,7 @@
 // What players need from HLS, judged by hls-parser on every version of every playlist.
 import { expect } from 'chai';
 import { parse, setOptions, type types } from 'hls-parser';
-import { MemoryStorage } from '../../elements/hls-storage/memory-storage.js';
+import { MemoryStorage } from '../../storage/hls/memory-storage.js';
 
 setOptions({ strictMode: true });
 

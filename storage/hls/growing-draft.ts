@@ -1,5 +1,5 @@
-import { writeAll } from '../write-all.js';
-import type { FileCalls } from './file-calls.js';
+import { writeAll } from '../files/write-all.js';
+import type { FileCalls } from '../files/file-calls.js';
 import type { GrowingFile } from './storage.js';
 
 interface DraftSetup {

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { link, lstat, open, readdir, rename, unlink, type FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { MillraceError, systemCode } from '../core/errors.js';
+import { MillraceError, systemCode } from '../../core/errors.js';
 import { outputError } from './file-error.js';
 import { makeFolder } from './make-folder.js';
 

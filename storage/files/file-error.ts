@@ -1,4 +1,4 @@
-import { MillraceError, systemCode, toMillraceError } from '../core/errors.js';
+import { MillraceError, systemCode, toMillraceError } from '../../core/errors.js';
 
 /** The error for output that could not be written to `place`. */
 export function outputError(cause: unknown, place: string): MillraceError {

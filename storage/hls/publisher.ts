@@ -6,7 +6,7 @@ import { serializeMediaPlaylist, type Segment } from '../../protocols/hls/media-
 import { MultivariantPlaylist } from '../../protocols/hls/multivariant-playlist.js';
 import { INDEX, initName, MEDIA_PLAYLIST, segmentName } from '../../protocols/hls/names.js';
 import type { SegmentWindow } from '../../protocols/hls/segment-window.js';
-import { outputError } from '../file-error.js';
+import { outputError } from '../files/file-error.js';
 import { release } from '../../core/memory/recycling.js';
 import { FileStorage } from './file-storage.js';
 import type { GrowingFile, HlsStorage } from './storage.js';

@@ -1,7 +1,7 @@
 import { open, type FileHandle } from 'node:fs/promises';
 import { constants } from 'node:fs';
-import { MillraceError, systemCode, toMillraceError } from '../core/errors.js';
-import type { RandomAccess } from '../protocols/mp4/file-reader.js';
+import { MillraceError, systemCode, toMillraceError } from '../../core/errors.js';
+import type { RandomAccess } from '../../protocols/mp4/file-reader.js';
 
 const WINDOW_BYTES = 512 * 1024;
 /** Tracks that are not interleaved each need one. */

@@ -1,6 +1,6 @@
 import { mkdir, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { systemCode } from '../core/errors.js';
+import { systemCode } from '../../core/errors.js';
 
 async function makeOne(path: string): Promise<void> {
   await mkdir(path).catch(async (thrown: unknown) => {

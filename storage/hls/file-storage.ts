@@ -4,9 +4,9 @@ import { open, readdir, readFile, unlink } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { MillraceError, systemCode } from '../../core/errors.js';
 import { invalidOption } from '../../core/options.js';
-import { outputError } from '../file-error.js';
-import { makeFolder } from '../make-folder.js';
-import { callsFor, THREADED } from './file-calls.js';
+import { outputError } from '../files/file-error.js';
+import { makeFolder } from '../files/make-folder.js';
+import { callsFor, THREADED } from '../files/file-calls.js';
 import { GrowingDraft } from './growing-draft.js';
 import type { GrowingFile, HlsStorage } from './storage.js';
 

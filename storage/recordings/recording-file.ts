@@ -2,8 +2,8 @@ import { dirname, extname } from 'node:path';
 import type { Mp4Chunk } from '../../core/chunks.js';
 import type { Mp4Format } from '../../core/format.js';
 import { RecordingLayout } from '../../protocols/mp4/recording.js';
-import { DraftFile } from '../draft-file.js';
-import { writeAll } from '../write-all.js';
+import { DraftFile } from '../files/draft-file.js';
+import { writeAll } from '../files/write-all.js';
 import type { RecordingGuard } from './options.js';
 
 /** The header of a box that readers skip, and that runs to the end of the file. */
