@@ -85,7 +85,7 @@ export { H264Encoder, type H264EncoderOptions } from './elements/ffmpeg/h264-enc
 export { VideoDecoder, type VideoDecoderOptions } from './elements/ffmpeg/video-decoder.js';
 export { VideoScaler, type VideoScalerOptions } from './elements/ffmpeg/video-scaler.js';
 export { Fmp4Muxer, type Fmp4MuxerOptions } from './elements/fmp4-muxer.js';
-export { FrameSourceBin } from './elements/frame-source-bin.js';
+export { FrameSourceBin } from './sources/frame-source-bin.js';
 export { Funnel } from './elements/funnel.js';
 export { H264Depayloader } from './elements/h264-depayloader.js';
 export { H264Parser } from './elements/h264-parser.js';
@@ -104,7 +104,7 @@ export { Payloader, type PayloaderOptions } from './elements/payloader.js';
 export { ProcessFilter, type ProcessFilterOptions } from './elements/process/process-filter.js';
 export { SideProcess, type SideProcessOptions } from './elements/process/side-process.js';
 export { RtpDemuxer, type RtpDemuxerOptions } from './elements/rtp-demuxer.js';
-export type { Source } from './elements/source-bin.js';
+export type { Source } from './sources/source-bin.js';
 export {
   TcpInterleavedSource,
   type TcpInterleavedSourceOptions,

@@ -4,7 +4,7 @@ import type { ElementOptions } from '../core/element.js';
 import { MillraceError, toMillraceError } from '../core/errors.js';
 import type { Track } from '../core/media-source.js';
 import { integerOption, invalidOption, MAX_TIMER_MS } from '../core/options.js';
-import { FrameSourceBin } from '../elements/frame-source-bin.js';
+import { FrameSourceBin } from '../sources/frame-source-bin.js';
 import { InputFile, noUsableFileTrack } from '../storage/files/input-file.js';
 import { parserContext } from '../elements/parser.js';
 import {

@@ -3,7 +3,7 @@ import type { RtspSourceBinOptions } from '../bins/rtsp-source/options.js';
 import { RtspSourceBin } from '../bins/rtsp-source/rtsp-source-bin.js';
 import { invalidOption } from '../core/options.js';
 import { redact } from '../core/redact.js';
-import { SourceBin, type Source } from '../elements/source-bin.js';
+import { SourceBin, type Source } from '../sources/source-bin.js';
 
 /** Where a ready-made pipeline gets its media. `onConnectionClosed` is `reconnect` by default. */
 export interface SourceOptions

@@ -10,7 +10,7 @@ import { durationOption, MAX_TIMER_MS } from '../core/options.js';
 import { Pipeline, type PipelineOptions } from '../core/graph/pipeline.js';
 import { noUsableTrack } from '../elements/fmp4-muxer.js';
 import { noUsableFileTrack } from '../storage/files/input-file.js';
-import type { Source } from '../elements/source-bin.js';
+import type { Source } from '../sources/source-bin.js';
 import { TimeLimit } from '../elements/time-limit.js';
 import { mp4Tracks } from './mp4-tracks.js';
 import { openSource, recycleFrames, type SourceOptions } from './open-source.js';

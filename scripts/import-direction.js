@@ -3,7 +3,7 @@ import { isBuiltin } from 'node:module';
 import { dirname, relative, resolve, sep } from 'node:path';
 import { readJson, ROOT } from './root.js';
 
-const LAYERS = ['core', 'protocols', 'storage', 'elements', 'net', 'bins', 'pipelines'];
+const LAYERS = ['core', 'protocols', 'storage', 'elements', 'sources', 'net', 'bins', 'pipelines'];
 const upTo = (layer) => LAYERS.slice(0, LAYERS.indexOf(layer) + 1);
 
 /** The folders that each folder may import from. `.` is the entry points at the root. */

@@ -7,7 +7,7 @@ import {
   type Reception,
   type RtpSourceEvents,
   type TrackRoute,
-} from '../../elements/rtp-source-bin.js';
+} from '../../sources/rtp-source-bin.js';
 import type { RtspRequest, RtspResponse } from '../../protocols/rtsp/message.js';
 import type { RtspRange } from '../../protocols/rtsp/range.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';

@@ -1,8 +1,8 @@
 import { repeat, type Clock } from '../../core/clock.js';
 import { MillraceError, systemCode, toMillraceError, type Warn } from '../../core/errors.js';
 import { noUsableTrack } from '../../elements/fmp4-muxer.js';
-import type { TrackRoute } from '../../elements/rtp-source-bin.js';
-import type { PacketQueue } from '../../elements/rtp/packet-queue.js';
+import type { TrackRoute } from '../../sources/rtp-source-bin.js';
+import type { PacketQueue } from '../../sources/packet-queue.js';
 import { RtspClient } from '../../net/rtsp-client/client.js';
 import { isRefusal } from '../../net/rtsp-client/refusal.js';
 import type { RtspResponse } from '../../protocols/rtsp/message.js';

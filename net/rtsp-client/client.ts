@@ -1,5 +1,5 @@
 import { owned } from '../../core/memory/borrowed.js';
-import { PacketQueue } from '../../elements/rtp/packet-queue.js';
+import { PacketQueue } from '../../sources/packet-queue.js';
 import type { ChannelPacket } from '../../core/chunks.js';
 import type { Output } from '../../core/element.js';
 import { MillraceError, type Warning } from '../../core/errors.js';

@@ -1,6 +1,6 @@
 import type { Clock } from '../../core/clock.js';
-import type { PacketQueue } from '../../elements/rtp/packet-queue.js';
-import { RtpSourceBin, type Reception, type TrackRoute } from '../../elements/rtp-source-bin.js';
+import type { PacketQueue } from '../../sources/packet-queue.js';
+import { RtpSourceBin, type Reception, type TrackRoute } from '../../sources/rtp-source-bin.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
 
 /** @internal What an `RtspPublisherBin` needs of its session. */

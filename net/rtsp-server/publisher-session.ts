@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { ChannelPacket } from '../../core/chunks.js';
-import { PacketQueue } from '../../elements/rtp/packet-queue.js';
+import { PacketQueue } from '../../sources/packet-queue.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
 import { MediaChannels } from '../media-channels.js';
 import { PublisherLag, RESET_MESSAGE } from '../publisher-lag.js';

@@ -1,7 +1,7 @@
 import { MuxingBin } from '../../bins/muxing-bin.js';
 import type { Mp4Chunk } from '../../core/chunks.js';
 import { Fmp4Muxer } from '../../elements/fmp4-muxer.js';
-import type { Source } from '../../elements/source-bin.js';
+import type { Source } from '../../sources/source-bin.js';
 import { Tee } from '../../elements/tee.js';
 import { recycleFrames } from '../open-source.js';
 import { SourcePipeline } from '../source-pipeline.js';

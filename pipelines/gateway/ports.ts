@@ -1,5 +1,5 @@
 import type { Warning } from '../../core/errors.js';
-import type { Source } from '../../elements/source-bin.js';
+import type { Source } from '../../sources/source-bin.js';
 import type { HttpHandler } from '../../net/http-reply.js';
 import { NO_LOGIN, plainLogin } from '../../net/login.js';
 import { RtmpServer } from '../../net/rtmp-server/server.js';

@@ -1,7 +1,7 @@
 import type { Frame } from '../../core/chunks.js';
 import type { Format } from '../../core/format.js';
 import type { Track } from '../../core/media-source.js';
-import type { Source } from '../../elements/source-bin.js';
+import type { Source } from '../../sources/source-bin.js';
 import { release } from '../../core/memory/recycling.js';
 import { recycleFrames } from '../open-source.js';
 import { FrameStore } from './frame-store.js';

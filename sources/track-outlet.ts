@@ -1,16 +1,16 @@
-import type { Frame, RtpPacket } from '../../core/chunks.js';
-import type { ElementStats, Output } from '../../core/element.js';
-import type { OutputOptions } from '../../core/pads/output-pad.js';
-import { OutputPads } from '../../core/pads/output-pads.js';
-import { allocate, hold } from '../../core/memory/recycling.js';
-import { Sink } from '../../core/sink.js';
-import type { FrameParser } from '../../protocols/codecs/codec.js';
-import { frameLimits, type FrameLimitOptions } from '../../protocols/codecs/frame-limits.js';
-import { findCodec } from '../../protocols/codecs/table.js';
-import { ownedPacket } from '../../protocols/rtp/packet.js';
-import { parserContext } from '../parser.js';
-import { FrameAssembly } from './frame-assembly.js';
-import type { IsHeldUp } from './host.js';
+import type { Frame, RtpPacket } from '../core/chunks.js';
+import type { ElementStats, Output } from '../core/element.js';
+import type { OutputOptions } from '../core/pads/output-pad.js';
+import { OutputPads } from '../core/pads/output-pads.js';
+import { allocate, hold } from '../core/memory/recycling.js';
+import { Sink } from '../core/sink.js';
+import type { FrameParser } from '../protocols/codecs/codec.js';
+import { frameLimits, type FrameLimitOptions } from '../protocols/codecs/frame-limits.js';
+import { findCodec } from '../protocols/codecs/table.js';
+import { ownedPacket } from '../protocols/rtp/packet.js';
+import { parserContext } from '../elements/parser.js';
+import { FrameAssembly } from '../elements/rtp/frame-assembly.js';
+import type { IsHeldUp } from '../elements/rtp/host.js';
 
 /** A longer step across a pause means that the sender went on filming. */
 const MAX_PAUSE_STEP_MS = 250;

@@ -1,11 +1,11 @@
-import type { ChannelPacket } from '../../core/chunks.js';
-import type { Element } from '../../core/element.js';
-import { MillraceError } from '../../core/errors.js';
-import type { RtcpPacket } from '../../protocols/rtcp/packet.js';
-import type { RtpRoute } from '../../protocols/rtp/route.js';
-import { Router } from '../../protocols/rtp/router.js';
+import type { ChannelPacket } from '../core/chunks.js';
+import type { Element } from '../core/element.js';
+import { MillraceError } from '../core/errors.js';
+import type { RtcpPacket } from '../protocols/rtcp/packet.js';
+import type { RtpRoute } from '../protocols/rtp/route.js';
+import { Router } from '../protocols/rtp/router.js';
 import type { PacketQueue, PacketTaker } from './packet-queue.js';
-import { Reordering, type ReorderWindow } from './reordering.js';
+import { Reordering, type ReorderWindow } from '../elements/rtp/reordering.js';
 import type { TrackOutlet } from './track-outlet.js';
 
 interface ReceiverSetup {

@@ -1,6 +1,6 @@
-import { beforeNextRead, isBorrowed, owned } from '../../core/memory/borrowed.js';
-import type { ChannelPacket } from '../../core/chunks.js';
-import { Queue } from '../../core/queue.js';
+import { beforeNextRead, isBorrowed, owned } from '../core/memory/borrowed.js';
+import type { ChannelPacket } from '../core/chunks.js';
+import { Queue } from '../core/queue.js';
 
 /** What may arrive before anybody takes it. */
 const WAITING_BYTES = 1024 * 1024;

@@ -6,11 +6,11 @@ import { requireCodec } from '../protocols/codecs/table.js';
 import type { SenderReport } from '../protocols/rtcp/packet.js';
 import type { RtpRoute } from '../protocols/rtp/route.js';
 import type { RtspTrack } from '../protocols/sdp/track.js';
-import { reorderWindow, type JitterBufferOptions } from './jitter-buffer.js';
-import type { PacketQueue } from './rtp/packet-queue.js';
-import { Receiver } from './rtp/receiver.js';
-import type { ReorderWindow } from './rtp/reordering.js';
-import { TrackOutlet } from './rtp/track-outlet.js';
+import { reorderWindow, type JitterBufferOptions } from '../elements/jitter-buffer.js';
+import type { PacketQueue } from './packet-queue.js';
+import { Receiver } from './receiver.js';
+import type { ReorderWindow } from '../elements/rtp/reordering.js';
+import { TrackOutlet } from './track-outlet.js';
 import { SourceBin, type SourceEvents } from './source-bin.js';
 
 /** Options of any source whose tracks come as RTP. */
