@@ -78,40 +78,40 @@ export type { Codec } from './protocols/codecs/codec.js';
 export { registerCodec } from './protocols/codecs/table.js';
 
 // Elements
-export { AacDepayloader } from './elements/aac-depayloader.js';
-export { AacPayloader } from './elements/aac-payloader.js';
-export { Depayloader, type DepayloaderOptions } from './elements/depayloader.js';
+export { AacDepayloader } from './elements/codecs/aac-depayloader.js';
+export { AacPayloader } from './elements/codecs/aac-payloader.js';
+export { Depayloader, type DepayloaderOptions } from './elements/rtp/depayloader.js';
 export { H264Encoder, type H264EncoderOptions } from './elements/ffmpeg/h264-encoder.js';
 export { VideoDecoder, type VideoDecoderOptions } from './elements/ffmpeg/video-decoder.js';
 export { VideoScaler, type VideoScalerOptions } from './elements/ffmpeg/video-scaler.js';
 export { Fmp4Muxer, type Fmp4MuxerOptions } from './elements/fmp4-muxer.js';
 export { FrameSourceBin } from './sources/frame-source-bin.js';
 export { Funnel } from './elements/funnel.js';
-export { H264Depayloader } from './elements/h264-depayloader.js';
-export { H264Parser } from './elements/h264-parser.js';
-export { H264Payloader } from './elements/h264-payloader.js';
-export { H265Depayloader } from './elements/h265-depayloader.js';
-export { H265Parser } from './elements/h265-parser.js';
-export { H265Payloader } from './elements/h265-payloader.js';
-export { HlsSink, type HlsSegment, type HlsSinkOptions } from './elements/hls-sink.js';
+export { H264Depayloader } from './elements/codecs/h264-depayloader.js';
+export { H264Parser } from './elements/codecs/h264-parser.js';
+export { H264Payloader } from './elements/codecs/h264-payloader.js';
+export { H265Depayloader } from './elements/codecs/h265-depayloader.js';
+export { H265Parser } from './elements/codecs/h265-parser.js';
+export { H265Payloader } from './elements/codecs/h265-payloader.js';
+export { HlsSink, type HlsSegment, type HlsSinkOptions } from './elements/hls/hls-sink.js';
 export { FileStorage } from './storage/hls/file-storage.js';
 export { MemoryStorage } from './storage/hls/memory-storage.js';
 export type { HlsStorage } from './storage/hls/storage.js';
-export { JitterBuffer, type JitterBufferOptions } from './elements/jitter-buffer.js';
+export { JitterBuffer, type JitterBufferOptions } from './elements/rtp/jitter-buffer.js';
 export { Pacer, type PacerOptions } from './elements/pacer.js';
-export { Parser, type ParserOptions } from './elements/parser.js';
-export { Payloader, type PayloaderOptions } from './elements/payloader.js';
+export { Parser, type ParserOptions } from './elements/codecs/parser.js';
+export { Payloader, type PayloaderOptions } from './elements/rtp/payloader.js';
 export { ProcessFilter, type ProcessFilterOptions } from './elements/process/process-filter.js';
 export { SideProcess, type SideProcessOptions } from './elements/process/side-process.js';
-export { RtpDemuxer, type RtpDemuxerOptions } from './elements/rtp-demuxer.js';
+export { RtpDemuxer, type RtpDemuxerOptions } from './elements/rtp/rtp-demuxer.js';
 export type { Source } from './sources/source-bin.js';
 export {
   TcpInterleavedSource,
   type TcpInterleavedSourceOptions,
-} from './elements/tcp-interleaved-source.js';
+} from './elements/rtp/tcp-interleaved-source.js';
 export { Tee, type TeeOptions } from './elements/tee.js';
-export { UdpSource, type UdpSourceOptions } from './elements/udp-source.js';
-export type { VideoParserOptions } from './elements/video-parser.js';
+export { UdpSource, type UdpSourceOptions } from './elements/rtp/udp-source.js';
+export type { VideoParserOptions } from './elements/codecs/video-parser.js';
 
 // Connections
 export { createHlsHandler, type HlsHandlerOptions } from './net/hls-handler.js';

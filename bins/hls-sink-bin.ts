@@ -5,7 +5,7 @@ import type { Input } from '../core/element.js';
 import type { InputOptions, MergerOptions } from '../core/merger.js';
 import { durationOption } from '../core/options.js';
 import { Fmp4Muxer, type Fmp4MuxerOptions } from '../elements/fmp4-muxer.js';
-import { HlsSink, type HlsSinkEvents, type HlsSinkOptions } from '../elements/hls-sink.js';
+import { HlsSink, type HlsSinkEvents, type HlsSinkOptions } from '../elements/hls/hls-sink.js';
 
 /** Options of `HlsSinkBin`. */
 export interface HlsSinkBinOptions extends HlsSinkOptions, MergerOptions {

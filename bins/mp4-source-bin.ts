@@ -6,7 +6,7 @@ import type { Track } from '../core/media-source.js';
 import { integerOption, invalidOption, MAX_TIMER_MS } from '../core/options.js';
 import { FrameSourceBin } from '../sources/frame-source-bin.js';
 import { InputFile, noUsableFileTrack } from '../storage/files/input-file.js';
-import { parserContext } from '../elements/parser.js';
+import { parserContext } from '../elements/codecs/parser.js';
 import {
   frameLimits,
   limitMessage,

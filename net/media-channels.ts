@@ -3,7 +3,7 @@ import { finished } from 'node:stream/promises';
 import type { ChannelPacket } from '../core/chunks.js';
 import { repeat, type Clock } from '../core/clock.js';
 import type { Warn } from '../core/errors.js';
-import type { UdpSource } from '../elements/udp-source.js';
+import type { UdpSource } from '../elements/rtp/udp-source.js';
 import { CNAME } from '../protocols/rtcp/packet.js';
 import { parseRtcpPackets } from '../protocols/rtcp/parse.js';
 import { ReceptionStatistics } from '../protocols/rtcp/reception-statistics.js';

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { MillraceError, systemCode } from '../core/errors.js';
 import { integerOption, invalidOption } from '../core/options.js';
-import { UdpSource, type UdpSourceOptions } from '../elements/udp-source.js';
+import { UdpSource, type UdpSourceOptions } from '../elements/rtp/udp-source.js';
 
 /** How many ports the system is asked for, of which half are odd. */
 const MAX_EPHEMERAL_ATTEMPTS = 128;

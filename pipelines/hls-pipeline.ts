@@ -1,5 +1,5 @@
 import { HlsSinkBin, type HlsSinkBinEvents } from '../bins/hls-sink-bin.js';
-import type { HlsSinkOptions } from '../elements/hls-sink.js';
+import type { HlsSinkOptions } from '../elements/hls/hls-sink.js';
 import { isPath } from './open-source.js';
 import { SourcePipeline, type SourcePipelineOptions } from './source-pipeline.js';
 

@@ -2,7 +2,7 @@ import { MuxingBin } from '../bins/muxing-bin.js';
 import type { BinEvents } from '../core/graph/bin-options.js';
 import { Fmp4Muxer } from '../elements/fmp4-muxer.js';
 import type { RecorderOptions } from '../storage/recordings/options.js';
-import { Recorder, type RecorderEvents } from '../elements/recording/recorder.js';
+import { Recorder, type RecorderEvents } from '../elements/recorder.js';
 import { refuseSameFile } from './same-file.js';
 import { SourcePipeline, type SourcePipelineOptions } from './source-pipeline.js';
 

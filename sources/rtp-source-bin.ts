@@ -6,7 +6,7 @@ import { requireCodec } from '../protocols/codecs/table.js';
 import type { SenderReport } from '../protocols/rtcp/packet.js';
 import type { RtpRoute } from '../protocols/rtp/route.js';
 import type { RtspTrack } from '../protocols/sdp/track.js';
-import { reorderWindow, type JitterBufferOptions } from '../elements/jitter-buffer.js';
+import { reorderWindow, type JitterBufferOptions } from '../elements/rtp/jitter-buffer.js';
 import type { PacketQueue } from './packet-queue.js';
 import { Receiver } from './receiver.js';
 import type { ReorderWindow } from '../elements/rtp/reordering.js';

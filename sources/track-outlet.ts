@@ -8,7 +8,7 @@ import type { FrameParser } from '../protocols/codecs/codec.js';
 import { frameLimits, type FrameLimitOptions } from '../protocols/codecs/frame-limits.js';
 import { findCodec } from '../protocols/codecs/table.js';
 import { ownedPacket } from '../protocols/rtp/packet.js';
-import { parserContext } from '../elements/parser.js';
+import { parserContext } from '../elements/codecs/parser.js';
 import { FrameAssembly } from '../elements/rtp/frame-assembly.js';
 import type { IsHeldUp } from '../elements/rtp/host.js';
 

@@ -16,7 +16,7 @@ import {
   pictureBytes,
   type OutputPacket,
 } from '../../protocols/pipe/ffmpeg-streams.js';
-import { parserContext } from '../parser.js';
+import { parserContext } from '../codecs/parser.js';
 import { PipedFilter } from '../process/piped-filter.js';
 import { checkProgram, Program } from '../process/program.js';
 import { FrameLedger } from './frame-ledger.js';

@@ -3,7 +3,7 @@ import type { Clock } from '../../core/clock.js';
 import { MillraceError } from '../../core/errors.js';
 import type { Track } from '../../core/media-source.js';
 import { FrameSourceBin } from '../../sources/frame-source-bin.js';
-import { parserContext } from '../../elements/parser.js';
+import { parserContext } from '../../elements/codecs/parser.js';
 import type { FrameParser } from '../../protocols/codecs/codec.js';
 import { frameLimits } from '../../protocols/codecs/frame-limits.js';
 import { findCodec } from '../../protocols/codecs/table.js';

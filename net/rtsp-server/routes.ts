@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { UdpSource } from '../../elements/udp-source.js';
+import type { UdpSource } from '../../elements/rtp/udp-source.js';
 import { serializeRtspMessage } from '../../protocols/rtsp/message.js';
 import { parseTransports, type RtspTransport } from '../../protocols/rtsp/transport.js';
 import { FIRST_UDP_CHANNEL } from '../media-channels.js';

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { HlsSegment } from '../../elements/hls-sink.js';
+import type { HlsSegment } from '../../elements/hls/hls-sink.js';
 import { parseMediaPlaylist, serializeMediaPlaylist } from '../../protocols/hls/media-playlist.js';
 import { MEDIA_PLAYLIST, sequenceOf } from '../../protocols/hls/names.js';
 

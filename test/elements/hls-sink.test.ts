@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream/promises';
 import { expect } from 'chai';
 import type { Frame } from '../../core/chunks.js';
 import { Fmp4Muxer } from '../../elements/fmp4-muxer.js';
-import { HlsSink, type HlsSinkOptions } from '../../elements/hls-sink.js';
+import { HlsSink, type HlsSinkOptions } from '../../elements/hls/hls-sink.js';
 import { FileStorage } from '../../storage/hls/file-storage.js';
 import { writeAll } from '../../storage/files/write-all.js';
 import { failure, short } from '../support/camera.js';

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import type { RtpPacket } from '../../core/chunks.js';
-import { JitterBuffer } from '../../elements/jitter-buffer.js';
+import { JitterBuffer } from '../../elements/rtp/jitter-buffer.js';
 import { staticFormat } from '../../protocols/sdp/static-formats.js';
 import { ManualClock } from '../../testing/manual-clock.js';
 

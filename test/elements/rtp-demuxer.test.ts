@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { expect } from 'chai';
 import type { RtpFields, RtpPacket } from '../../core/chunks.js';
-import { RtpDemuxer, type RtpDemuxerOptions } from '../../elements/rtp-demuxer.js';
+import { RtpDemuxer, type RtpDemuxerOptions } from '../../elements/rtp/rtp-demuxer.js';
 import { wallclockToNtp } from '../../protocols/rtcp/ntp.js';
 import { serializeRtpPacket } from '../../protocols/rtp/packet.js';
 import { staticFormat } from '../../protocols/sdp/static-formats.js';

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { expect } from 'chai';
-import { TcpInterleavedSource } from '../../elements/tcp-interleaved-source.js';
+import { TcpInterleavedSource } from '../../elements/rtp/tcp-interleaved-source.js';
 import { OK, rtp } from '../protocols/rtsp/wire.js';
 
 async function read(source: TcpInterleavedSource, ...reads: Buffer[]) {

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { networkInterfaces } from 'node:os';
 import { expect } from 'chai';
 import type { ChannelPacket } from '../../core/chunks.js';
-import { UdpSource, type UdpSourceOptions } from '../../elements/udp-source.js';
+import { UdpSource, type UdpSourceOptions } from '../../elements/rtp/udp-source.js';
 
 describe('UdpSource', () => {
   const cleanUps: (() => unknown)[] = [];

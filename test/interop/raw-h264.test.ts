@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { expect } from 'chai';
 import { Fmp4Muxer } from '../../elements/fmp4-muxer.js';
-import { H264Parser } from '../../elements/h264-parser.js';
+import { H264Parser } from '../../elements/codecs/h264-parser.js';
 import { generate, pictureHashes, probe } from '../support/media.js';
 import { describeWith } from '../support/programs.js';
 

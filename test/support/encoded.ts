@@ -2,8 +2,8 @@
 import { readFileSync } from 'node:fs';
 import type { Frame } from '../../core/chunks.js';
 import type { AudioFormat } from '../../core/format.js';
-import { H264Parser } from '../../elements/h264-parser.js';
-import { H265Parser } from '../../elements/h265-parser.js';
+import { H264Parser } from '../../elements/codecs/h264-parser.js';
+import { H265Parser } from '../../elements/codecs/h265-parser.js';
 import { generate } from './media.js';
 import { through } from './rtp.js';
 

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { AacDepayloader } from '../../../elements/aac-depayloader.js';
+import { AacDepayloader } from '../../../elements/codecs/aac-depayloader.js';
 import { hex, packet, rtpFormat, through } from '../../support/rtp.js';
 
 const HBR = 'mode=AAC-hbr;sizelength=13;indexlength=3;indexdeltalength=3';

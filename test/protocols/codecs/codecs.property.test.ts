@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { Depayloader } from '../../../elements/depayloader.js';
+import { Depayloader } from '../../../elements/rtp/depayloader.js';
 import { Fmp4Muxer } from '../../../elements/fmp4-muxer.js';
-import { H264Parser } from '../../../elements/h264-parser.js';
-import { Parser } from '../../../elements/parser.js';
-import { Payloader } from '../../../elements/payloader.js';
+import { H264Parser } from '../../../elements/codecs/h264-parser.js';
+import { Parser } from '../../../elements/codecs/parser.js';
+import { Payloader } from '../../../elements/rtp/payloader.js';
 import type { RtpPacket } from '../../../core/chunks.js';
 import { short } from '../../support/camera.js';
 import { CLIP } from '../../support/media.js';

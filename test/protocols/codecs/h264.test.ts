@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import type { RtpPacket } from '../../../core/chunks.js';
-import { H264Depayloader } from '../../../elements/h264-depayloader.js';
-import { H264Parser } from '../../../elements/h264-parser.js';
-import { H264Payloader } from '../../../elements/h264-payloader.js';
+import { H264Depayloader } from '../../../elements/codecs/h264-depayloader.js';
+import { H264Parser } from '../../../elements/codecs/h264-parser.js';
+import { H264Payloader } from '../../../elements/codecs/h264-payloader.js';
 import { failure, short } from '../../support/camera.js';
 import { bytesOf, hex, packet, rtpFormat, through, unitsOf } from '../../support/rtp.js';
 

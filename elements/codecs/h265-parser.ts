@@ -1,4 +1,4 @@
-import { h265Syntax } from '../protocols/codecs/h265/syntax.js';
+import { h265Syntax } from '../../protocols/codecs/h265/syntax.js';
 import { VideoParser, type VideoParserOptions } from './video-parser.js';
 
 /** Parses H.265: frames, or the bytes of a raw Annex B stream. */

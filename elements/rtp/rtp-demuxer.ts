@@ -1,12 +1,12 @@
-import type { ChannelPacket, RtpPacket } from '../core/chunks.js';
-import type { ElementEvents, ElementOptions, Output } from '../core/element.js';
-import { Filter } from '../core/filter.js';
-import { integerOption } from '../core/options.js';
-import type { OutputOptions } from '../core/pads/output-pad.js';
-import { OutputPads } from '../core/pads/output-pads.js';
-import type { RtcpPacket } from '../protocols/rtcp/packet.js';
-import type { RtpRoute } from '../protocols/rtp/route.js';
-import { Router } from '../protocols/rtp/router.js';
+import type { ChannelPacket, RtpPacket } from '../../core/chunks.js';
+import type { ElementEvents, ElementOptions, Output } from '../../core/element.js';
+import { Filter } from '../../core/filter.js';
+import { integerOption } from '../../core/options.js';
+import type { OutputOptions } from '../../core/pads/output-pad.js';
+import { OutputPads } from '../../core/pads/output-pads.js';
+import type { RtcpPacket } from '../../protocols/rtcp/packet.js';
+import type { RtpRoute } from '../../protocols/rtp/route.js';
+import { Router } from '../../protocols/rtp/router.js';
 
 /** Options of `RtpDemuxer`. Those of `RtpRoute` choose the stream of its own readable side. */
 export interface RtpDemuxerOptions extends ElementOptions, RtpRoute {

@@ -1,13 +1,13 @@
 import { createSocket, type RemoteInfo, type Socket } from 'node:dgram';
 import { isIP, isIPv6, SocketAddress } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { ChannelPacket } from '../core/chunks.js';
-import { ReadableElement, type ElementEvents, type ElementOptions } from '../core/element.js';
-import { MillraceError, systemCode, toMillraceError } from '../core/errors.js';
-import { integerOption, invalidOption } from '../core/options.js';
-import { DEFAULT_QUEUE_BYTES } from '../core/pads/output-pad.js';
-import { Queue } from '../core/queue.js';
-import type { Done } from '../core/step.js';
+import type { ChannelPacket } from '../../core/chunks.js';
+import { ReadableElement, type ElementEvents, type ElementOptions } from '../../core/element.js';
+import { MillraceError, systemCode, toMillraceError } from '../../core/errors.js';
+import { integerOption, invalidOption } from '../../core/options.js';
+import { DEFAULT_QUEUE_BYTES } from '../../core/pads/output-pad.js';
+import { Queue } from '../../core/queue.js';
+import type { Done } from '../../core/step.js';
 import { PortLatch } from './port-latch.js';
 
 const DEFAULT_RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;

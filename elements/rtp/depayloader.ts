@@ -1,8 +1,8 @@
-import type { Frame, RtpPacket } from '../core/chunks.js';
-import type { ElementOptions } from '../core/element.js';
-import { Filter } from '../core/filter.js';
-import { frameLimits, type FrameLimitOptions } from '../protocols/codecs/frame-limits.js';
-import { FrameAssembly } from './rtp/frame-assembly.js';
+import type { Frame, RtpPacket } from '../../core/chunks.js';
+import type { ElementOptions } from '../../core/element.js';
+import { Filter } from '../../core/filter.js';
+import { frameLimits, type FrameLimitOptions } from '../../protocols/codecs/frame-limits.js';
+import { FrameAssembly } from './frame-assembly.js';
 
 /** Options of a depayloader. */
 export interface DepayloaderOptions extends ElementOptions, FrameLimitOptions {}

@@ -1,4 +1,4 @@
-import { Payloader, type PayloaderOptions } from './payloader.js';
+import { Payloader, type PayloaderOptions } from '../rtp/payloader.js';
 
 /** Cuts H.264 access units into RTP packets (RFC 6184). */
 export class H264Payloader extends Payloader {

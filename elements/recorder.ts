@@ -1,14 +1,14 @@
 import { dirname, join } from 'node:path';
-import { ChunkCache } from '../../core/pads/chunk-cache.js';
-import type { Mp4Chunk } from '../../core/chunks.js';
-import type { ElementEvents } from '../../core/element.js';
-import { MillraceError } from '../../core/errors.js';
-import { Sink } from '../../core/sink.js';
-import { checkWritable, exists, outputExists } from '../../storage/files/draft-file.js';
-import { noMedia, outputError } from '../../storage/files/file-error.js';
-import { checkRecorderOptions, type RecorderOptions } from '../../storage/recordings/options.js';
-import { RecordingFile } from '../../storage/recordings/recording-file.js';
-import { recordingName, Retention, SWEEP_MS } from '../../storage/recordings/retention.js';
+import { ChunkCache } from '../core/pads/chunk-cache.js';
+import type { Mp4Chunk } from '../core/chunks.js';
+import type { ElementEvents } from '../core/element.js';
+import { MillraceError } from '../core/errors.js';
+import { Sink } from '../core/sink.js';
+import { checkWritable, exists, outputExists } from '../storage/files/draft-file.js';
+import { noMedia, outputError } from '../storage/files/file-error.js';
+import { checkRecorderOptions, type RecorderOptions } from '../storage/recordings/options.js';
+import { RecordingFile } from '../storage/recordings/recording-file.js';
+import { recordingName, Retention, SWEEP_MS } from '../storage/recordings/retention.js';
 
 const SYNC_MS = 400;
 const LAST_FRAGMENT_MS = 1000;

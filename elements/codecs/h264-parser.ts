@@ -1,4 +1,4 @@
-import { h264Syntax } from '../protocols/codecs/h264/syntax.js';
+import { h264Syntax } from '../../protocols/codecs/h264/syntax.js';
 import { VideoParser, type VideoParserOptions } from './video-parser.js';
 
 /** Parses H.264: frames, or the bytes of a raw Annex B stream. */

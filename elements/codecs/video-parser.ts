@@ -1,10 +1,10 @@
-import type { Frame } from '../core/chunks.js';
-import { Filter } from '../core/filter.js';
-import { choiceOption } from '../core/options.js';
-import { frameLimits } from '../protocols/codecs/frame-limits.js';
-import { AnnexBReader, checkFrameRate } from '../protocols/codecs/nal/annex-b-reader.js';
-import { NalParser } from '../protocols/codecs/nal/parser.js';
-import type { NalSyntax } from '../protocols/codecs/nal/syntax.js';
+import type { Frame } from '../../core/chunks.js';
+import { Filter } from '../../core/filter.js';
+import { choiceOption } from '../../core/options.js';
+import { frameLimits } from '../../protocols/codecs/frame-limits.js';
+import { AnnexBReader, checkFrameRate } from '../../protocols/codecs/nal/annex-b-reader.js';
+import { NalParser } from '../../protocols/codecs/nal/parser.js';
+import type { NalSyntax } from '../../protocols/codecs/nal/syntax.js';
 import { parserContext, type ParserOptions } from './parser.js';
 
 /** Options of `H264Parser` and `H265Parser`. */

@@ -1,4 +1,4 @@
-import { Payloader, type PayloaderOptions } from './payloader.js';
+import { Payloader, type PayloaderOptions } from '../rtp/payloader.js';
 
 /** Cuts H.265 access units into RTP packets (RFC 7798). */
 export class H265Payloader extends Payloader {

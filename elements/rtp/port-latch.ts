@@ -1,5 +1,5 @@
-import type { ChannelPacket } from '../core/chunks.js';
-import { Queue } from '../core/queue.js';
+import type { ChannelPacket } from '../../core/chunks.js';
+import { Queue } from '../../core/queue.js';
 
 /** How long another port must send, with nothing from the latched one, to take its place. */
 const RELATCH_AFTER_MS = 500;

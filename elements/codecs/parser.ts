@@ -1,9 +1,9 @@
-import type { Frame } from '../core/chunks.js';
-import type { Element, ElementOptions } from '../core/element.js';
-import { Filter } from '../core/filter.js';
-import type { CodecContext, FrameLimits, FrameParser } from '../protocols/codecs/codec.js';
-import { frameLimits, type FrameLimitOptions } from '../protocols/codecs/frame-limits.js';
-import { findCodec } from '../protocols/codecs/table.js';
+import type { Frame } from '../../core/chunks.js';
+import type { Element, ElementOptions } from '../../core/element.js';
+import { Filter } from '../../core/filter.js';
+import type { CodecContext, FrameLimits, FrameParser } from '../../protocols/codecs/codec.js';
+import { frameLimits, type FrameLimitOptions } from '../../protocols/codecs/frame-limits.js';
+import { findCodec } from '../../protocols/codecs/table.js';
 
 /** Options of a parser. */
 export interface ParserOptions extends ElementOptions, FrameLimitOptions {}

@@ -1,4 +1,4 @@
-import { Payloader, type PayloaderOptions } from './payloader.js';
+import { Payloader, type PayloaderOptions } from '../rtp/payloader.js';
 
 /** Cuts raw AAC frames into RTP packets (RFC 3640). */
 export class AacPayloader extends Payloader {

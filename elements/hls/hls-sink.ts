@@ -1,14 +1,14 @@
-import type { Mp4Chunk } from '../core/chunks.js';
-import type { ElementEvents, ElementOptions } from '../core/element.js';
-import { choiceOption, durationOption } from '../core/options.js';
-import { Sink } from '../core/sink.js';
-import type { Segment } from '../protocols/hls/media-playlist.js';
-import { Segmenter } from '../protocols/hls/segmenter.js';
-import { noMedia, outputError } from '../storage/files/file-error.js';
-import { Publisher } from '../storage/hls/publisher.js';
-import { resume, type WindowPlan } from '../storage/hls/resume.js';
-import { storageOption, type HlsLocation } from '../storage/hls/storage-option.js';
-import type { HlsStorage } from '../storage/hls/storage.js';
+import type { Mp4Chunk } from '../../core/chunks.js';
+import type { ElementEvents, ElementOptions } from '../../core/element.js';
+import { choiceOption, durationOption } from '../../core/options.js';
+import { Sink } from '../../core/sink.js';
+import type { Segment } from '../../protocols/hls/media-playlist.js';
+import { Segmenter } from '../../protocols/hls/segmenter.js';
+import { noMedia, outputError } from '../../storage/files/file-error.js';
+import { Publisher } from '../../storage/hls/publisher.js';
+import { resume, type WindowPlan } from '../../storage/hls/resume.js';
+import { storageOption, type HlsLocation } from '../../storage/hls/storage-option.js';
+import type { HlsStorage } from '../../storage/hls/storage.js';
 
 /** A playlist of more segments than this is rewritten once a second at most. */
 const LONG_PLAYLIST = 200;

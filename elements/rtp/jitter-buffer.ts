@@ -1,9 +1,9 @@
-import type { RtpPacket } from '../core/chunks.js';
-import type { ElementEvents, ElementOptions } from '../core/element.js';
-import { Filter } from '../core/filter.js';
-import { durationOption, integerOption } from '../core/options.js';
-import { SEQUENCE_HISTORY } from '../protocols/rtp/sequence-tracker.js';
-import { Reordering, type ReorderWindow } from './rtp/reordering.js';
+import type { RtpPacket } from '../../core/chunks.js';
+import type { ElementEvents, ElementOptions } from '../../core/element.js';
+import { Filter } from '../../core/filter.js';
+import { durationOption, integerOption } from '../../core/options.js';
+import { SEQUENCE_HISTORY } from '../../protocols/rtp/sequence-tracker.js';
+import { Reordering, type ReorderWindow } from './reordering.js';
 
 /** Options of `JitterBuffer`. */
 export interface JitterBufferOptions extends ElementOptions {

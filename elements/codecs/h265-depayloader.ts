@@ -1,4 +1,4 @@
-import { Depayloader, type DepayloaderOptions } from './depayloader.js';
+import { Depayloader, type DepayloaderOptions } from '../rtp/depayloader.js';
 
 /** Reassembles H.265 access units from RTP packets (RFC 7798). */
 export class H265Depayloader extends Depayloader {

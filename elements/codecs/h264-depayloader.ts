@@ -1,4 +1,4 @@
-import { Depayloader, type DepayloaderOptions } from './depayloader.js';
+import { Depayloader, type DepayloaderOptions } from '../rtp/depayloader.js';
 
 /** Reassembles H.264 access units from RTP packets (RFC 6184). */
 export class H264Depayloader extends Depayloader {

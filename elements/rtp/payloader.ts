@@ -1,7 +1,7 @@
-import type { Frame, RtpPacket } from '../core/chunks.js';
-import type { ElementOptions } from '../core/element.js';
-import { Filter } from '../core/filter.js';
-import { RtpPacketizer, type RtpPacketizerOptions } from '../protocols/rtp/packetizer.js';
+import type { Frame, RtpPacket } from '../../core/chunks.js';
+import type { ElementOptions } from '../../core/element.js';
+import { Filter } from '../../core/filter.js';
+import { RtpPacketizer, type RtpPacketizerOptions } from '../../protocols/rtp/packetizer.js';
 
 /** Options of a payloader. */
 export interface PayloaderOptions extends ElementOptions, RtpPacketizerOptions {}

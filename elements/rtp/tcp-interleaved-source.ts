@@ -1,8 +1,8 @@
-import type { ChannelPacket } from '../core/chunks.js';
-import type { ElementEvents, ElementOptions } from '../core/element.js';
-import { Filter } from '../core/filter.js';
-import type { RtspMessage, RtspRequest, RtspResponse } from '../protocols/rtsp/message.js';
-import { RtspParser, type RtspLimits } from '../protocols/rtsp/parser.js';
+import type { ChannelPacket } from '../../core/chunks.js';
+import type { ElementEvents, ElementOptions } from '../../core/element.js';
+import { Filter } from '../../core/filter.js';
+import type { RtspMessage, RtspRequest, RtspResponse } from '../../protocols/rtsp/message.js';
+import { RtspParser, type RtspLimits } from '../../protocols/rtsp/parser.js';
 
 /** Options of `TcpInterleavedSource`. */
 export interface TcpInterleavedSourceOptions extends ElementOptions, RtspLimits {
