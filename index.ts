@@ -114,14 +114,14 @@ export { UdpSource, type UdpSourceOptions } from './elements/rtp/udp-source.js';
 export type { VideoParserOptions } from './elements/codecs/video-parser.js';
 
 // Connections
-export { createHlsHandler, type HlsHandlerOptions } from './net/hls-handler.js';
-export { RtspClient } from './net/rtsp-client/client.js';
-export type { Dialler } from './net/rtsp-client/dial.js';
-export type { RtspClientOptions } from './net/rtsp-client/options.js';
-export type { RtspAccess, RtspServerOptions } from './net/rtsp-server/options.js';
-export { RtspServer } from './net/rtsp-server/server.js';
-export { RtmpServer, type RtmpServerOptions } from './net/rtmp-server/server.js';
-export { RtmpSourceBin } from './net/rtmp-server/source-bin.js';
+export { createHlsHandler, type HlsHandlerOptions } from './net/http/hls-handler.js';
+export { RtspClient } from './net/rtsp/client/client.js';
+export type { Dialler } from './net/rtsp/client/dial.js';
+export type { RtspClientOptions } from './net/rtsp/client/options.js';
+export type { RtspAccess, RtspServerOptions } from './net/rtsp/server/options.js';
+export { RtspServer } from './net/rtsp/server/server.js';
+export { RtmpServer, type RtmpServerOptions } from './net/rtmp/server.js';
+export { RtmpSourceBin } from './net/rtmp/source-bin.js';
 
 // Bins and pipelines
 export { HlsSinkBin, type HlsSinkBinOptions } from './bins/hls-sink-bin.js';

@@ -3,8 +3,8 @@ import type { RtspSourceBinOptions } from '../bins/rtsp-source/options.js';
 import { RtspSourceBin } from '../bins/rtsp-source/rtsp-source-bin.js';
 import type { Warning } from '../core/errors.js';
 import { TrackMeter, type Measurement } from '../elements/track-meter.js';
-import { RtspClient } from '../net/rtsp-client/client.js';
-import { isRefusal } from '../net/rtsp-client/refusal.js';
+import { RtspClient } from '../net/rtsp/client/client.js';
+import { isRefusal } from '../net/rtsp/client/refusal.js';
 import type { RtspTrack } from '../protocols/sdp/track.js';
 
 /** Enough to measure a rate, once two key frames have come as well. */

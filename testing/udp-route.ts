@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ChannelPacket } from '../core/chunks.js';
-import { bindUdpPair } from '../net/udp-pair.js';
+import { bindUdpPair } from '../net/rtp/udp-pair.js';
 import type { Route } from './track-sender.js';
 
 // UDP has no backpressure, so a receiver is given time to empty its kernel buffer.

@@ -2,10 +2,10 @@ import { backoffDelayMs, type Backoff } from '../../core/backoff.js';
 import { MillraceError, toMillraceError } from '../../core/errors.js';
 import { Sink } from '../../core/sink.js';
 import type { MergedTrack, TrackedFrame } from '../../elements/track-merger.js';
-import type { ClientSettings } from '../../net/rtsp-client/options.js';
-import { Publisher } from '../../net/rtsp-client/publisher.js';
-import type { PortRange } from '../../net/udp-pair.js';
-import { withoutSecrets } from '../../net/without-secrets.js';
+import type { ClientSettings } from '../../net/rtsp/client/options.js';
+import { Publisher } from '../../net/rtsp/client/publisher.js';
+import type { PortRange } from '../../net/rtp/udp-pair.js';
+import { withoutSecrets } from '../../net/rtsp/without-secrets.js';
 import { isWorthRetrying } from '../rtsp-source/retry-policy.js';
 
 /** The options of an `RtspSinkBin`, checked and complete. */

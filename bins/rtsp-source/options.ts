@@ -2,8 +2,8 @@ import { backoffOption, type Backoff } from '../../core/backoff.js';
 import type { MediaType } from '../../core/format.js';
 import { choiceOption, durationOption, invalidOption } from '../../core/options.js';
 import type { RtpSourceOptions } from '../../sources/rtp-source-bin.js';
-import { clientSettings, type RtspClientOptions } from '../../net/rtsp-client/options.js';
-import { portRangeOption, type PortRange } from '../../net/udp-pair.js';
+import { clientSettings, type RtspClientOptions } from '../../net/rtsp/client/options.js';
+import { portRangeOption, type PortRange } from '../../net/rtp/udp-pair.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
 import { replayOption, type ReplayOptions } from './replay.js';
 

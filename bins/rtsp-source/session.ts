@@ -3,8 +3,8 @@ import { MillraceError, systemCode, toMillraceError, type Warn } from '../../cor
 import { noUsableTrack } from '../../elements/fmp4-muxer.js';
 import type { TrackRoute } from '../../sources/rtp-source-bin.js';
 import type { PacketQueue } from '../../sources/packet-queue.js';
-import { RtspClient } from '../../net/rtsp-client/client.js';
-import { isRefusal } from '../../net/rtsp-client/refusal.js';
+import { RtspClient } from '../../net/rtsp/client/client.js';
+import { isRefusal } from '../../net/rtsp/client/refusal.js';
 import type { RtspResponse } from '../../protocols/rtsp/message.js';
 import type { RtspRange } from '../../protocols/rtsp/range.js';
 import { parseRtpInfo, type RtpInfo } from '../../protocols/rtsp/rtp-info.js';

@@ -1,5 +1,5 @@
 import { repeat, type Clock } from '../../core/clock.js';
-import type { RtspClient } from '../../net/rtsp-client/client.js';
+import type { RtspClient } from '../../net/rtsp/client/client.js';
 
 /** Silence is counted in checks, not by the clock, so a stall of our own is not the camera's. */
 const CHECKS_PER_TIMEOUT = 4;

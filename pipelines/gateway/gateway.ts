@@ -6,7 +6,7 @@ import type { Runnable } from '../../core/supervisor-options.js';
 import { WarningLog } from '../../core/warning-log.js';
 import { checkWritable } from '../../storage/files/draft-file.js';
 import type { Source } from '../../sources/source-bin.js';
-import type { HttpHandler } from '../../net/http-reply.js';
+import type { HttpHandler } from '../../net/http/http-reply.js';
 import { isLoopback } from '../../net/listener.js';
 import { createGatewayHandler } from './http-routes.js';
 import {

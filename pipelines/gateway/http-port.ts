@@ -5,7 +5,7 @@ import {
   type HttpHandler,
   type HttpRequest,
   type HttpResponse,
-} from '../../net/http-reply.js';
+} from '../../net/http/http-reply.js';
 import { identityError, isLoopback, listenAt, originOf } from '../../net/listener.js';
 import { hostnameOf, whenConnected } from './http-routes.js';
 import type { GatewaySettings } from './options.js';

@@ -10,7 +10,7 @@ import {
   type HttpHandler,
   type HttpRequest,
   type HttpResponse,
-} from '../../net/http-reply.js';
+} from '../../net/http/http-reply.js';
 import { basicLogin } from '../../net/login.js';
 import { DASHBOARD_FOLDER } from '../dashboard-folder.js';
 import { serveHls, serveLiveMp4 } from './media-routes.js';

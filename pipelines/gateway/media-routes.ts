@@ -1,13 +1,13 @@
 import type { Readable } from 'node:stream';
 import type { Mp4Chunk } from '../../core/chunks.js';
-import { createHlsHandler, MEDIA_HEADERS, PLAYLIST_HEADERS } from '../../net/hls-handler.js';
+import { createHlsHandler, MEDIA_HEADERS, PLAYLIST_HEADERS } from '../../net/http/hls-handler.js';
 import {
   asHttp1,
   sendBytes,
   sendText,
   type HttpRequest,
   type HttpResponse,
-} from '../../net/http-reply.js';
+} from '../../net/http/http-reply.js';
 import type { LivePlaylist } from '../../protocols/hls/live-playlist.js';
 import { INDEX, MEDIA_PLAYLIST } from '../../protocols/hls/names.js';
 import type { GatewayStream } from './stream.js';

@@ -2,7 +2,7 @@ import { systemClock, type Clock } from '../../core/clock.js';
 import { durationOption, invalidOption } from '../../core/options.js';
 import { checkRecorderOptions, type RotationOptions } from '../../storage/recordings/options.js';
 import type { Source } from '../../sources/source-bin.js';
-import type { HttpRequest } from '../../net/http-reply.js';
+import type { HttpRequest } from '../../net/http/http-reply.js';
 import { addressOption, type TlsIdentity } from '../../net/listener.js';
 import type { Login } from '../../net/login.js';
 import { openSource, type SourceOptions } from '../open-source.js';

@@ -4,7 +4,7 @@ import { pipeline } from 'node:stream/promises';
 import { expect } from 'chai';
 import { RtspSourceBin } from '../../bins/rtsp-source/rtsp-source-bin.js';
 import { Fmp4Muxer } from '../../elements/fmp4-muxer.js';
-import { RtspClient } from '../../net/rtsp-client/client.js';
+import { RtspClient } from '../../net/rtsp/client/client.js';
 import { playMp4, startGstreamerServer } from '../support/gstreamer-server.js';
 import { CLIP, generate, pictureHashes } from '../support/media.js';
 import { describeWith } from '../support/programs.js';

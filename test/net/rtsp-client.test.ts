@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { inspect } from 'node:util';
 import { expect } from 'chai';
-import { RtspClient } from '../../net/rtsp-client/client.js';
+import { RtspClient } from '../../net/rtsp/client/client.js';
 import { ManualClock } from '../../testing/manual-clock.js';
 import type { ScriptedCamera } from '../../testing/scripted-camera.js';
 import { closedUrl, failure, short, startCamera, startPeer, withLogin } from '../support/camera.js';

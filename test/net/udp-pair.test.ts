@@ -2,7 +2,7 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { expect } from 'chai';
 import { UdpSource } from '../../elements/rtp/udp-source.js';
-import { bindUdpPair, type UdpPairOptions } from '../../net/udp-pair.js';
+import { bindUdpPair, type UdpPairOptions } from '../../net/rtp/udp-pair.js';
 
 const failure = (options: UdpPairOptions) => bindUdpPair(options).catch((error: unknown) => error);
 

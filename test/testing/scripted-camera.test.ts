@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { expect } from 'chai';
 import type { Frame } from '../../core/chunks.js';
-import { bindUdpPair } from '../../net/udp-pair.js';
+import { bindUdpPair } from '../../net/rtp/udp-pair.js';
 import { parseRtcpPackets } from '../../protocols/rtcp/parse.js';
 import { serializeRtcpPackets } from '../../protocols/rtcp/serialize.js';
 import { parseRtpPacket } from '../../protocols/rtp/packet.js';

@@ -1,0 +1,218 @@
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { ChannelPacket } from '../../../core/chunks.js';
+import { MillraceError, systemCode, toMillraceError, type Warn } from '../../../core/errors.js';
+import { isBorrowed, owned, READ_BUFFER } from '../../../core/memory/borrowed.js';
+import { RtspParser } from '../../../protocols/rtsp/parser.js';
+import { ReadPace } from '../../read-pace.js';
+import {
+  rtspResponse,
+  serializeRtspMessage,
+  type RtspMessage,
+  type RtspRequest,
+  type RtspResponse,
+} from '../../../protocols/rtsp/message.js';
+import type { RtspUrl } from '../../../protocols/rtsp/url.js';
+import type { ClientSettings } from './options.js';
+import { PendingRequests, type Patience } from './pending-requests.js';
+
+/** A peer that does not read gets no more answers or reports beyond this. */
+const MAX_UNSENT_BYTES = 64 * 1024;
+/** A reply may lie behind media that the reader has no room for. This much is read to reach it. */
+const MAX_READ_AHEAD_BYTES = 16 * 1024 * 1024;
+
+/** Where a `Connection` reports to. */
+export interface ConnectionListener {
+  readonly packet: (packet: ChannelPacket) => void;
+  /** A request or a response went either way. */
+  readonly message: (message: RtspRequest | RtspResponse) => void;
+  readonly warn: Warn;
+  readonly closed: (reason: MillraceError) => void;
+}
+
+/** One connection to a server: requests and their replies, with media in between. */
+export class Connection {
+  readonly #socket: Duplex;
+  readonly #url: RtspUrl;
+  readonly #listener: ConnectionListener;
+  readonly #pending: PendingRequests;
+  readonly #parser: RtspParser;
+  readonly #pace = new ReadPace(() => this.#updateFlow());
+  #readAtMs = 0;
+  #reason: MillraceError | undefined;
+  /** Bytes read since the reader asked for a halt. Undefined while it wants more. */
+  #readAhead: number | undefined;
+  #hasAnswered = false;
+
+  constructor(
+    socket: Duplex,
+    url: RtspUrl,
+    { clock, limits }: ClientSettings,
+    listener: ConnectionListener,
+  ) {
+    this.#socket = socket;
+    this.#url = url;
+    this.#listener = listener;
+    this.#pending = new PendingRequests(clock, url);
+    const onMessage = (message: RtspMessage): void => {
+      if (this.#reason) return;
+      if (message.type !== 'data') this.#receive({ ...message, body: owned(message.body) });
+      else
+        listener.packet({
+          channel: message.channel,
+          data: message.data,
+          wallclock: this.#readAtMs,
+        });
+    };
+    this.#parser = new RtspParser({ ...limits, onMessage, warn: listener.warn });
+    socket.on('data', this.#read);
+    socket.on('end', () => this.#finishReading());
+    socket.on('close', () => this.#finishReading());
+  }
+
+  get isOpen(): boolean {
+    return this.#reason === undefined;
+  }
+
+  /** True once the server has answered a request on it. */
+  get hasAnswered(): boolean {
+    return this.#hasAnswered;
+  }
+
+  /** Both ends' IP addresses, unless it is a tunnel that has none. */
+  get addresses(): { local: string; remote: string } | undefined {
+    const { localAddress: local, remoteAddress: remote } = this.#socket as Partial<Socket>;
+    return local && remote ? { local, remote } : undefined;
+  }
+
+  /** Sends a request, and resolves to its reply whatever the status. */
+  exchange(request: RtspRequest, patience: Patience): Promise<RtspResponse> {
+    if (this.#reason) return Promise.reject(this.#reason);
+    const bytes = serializeRtspMessage(request);
+    this.#listener.message(request);
+    const reply = this.#pending.add(request, patience);
+    this.#socket.write(bytes);
+    this.#updateFlow();
+    return reply;
+  }
+
+  /** Sends what needs no reply, unless the peer has stopped reading. */
+  offer(message: RtspMessage): void {
+    if (!this.#socket.writable || this.#socket.writableLength > MAX_UNSENT_BYTES) return;
+    if (message.type !== 'data') this.#listener.message(message);
+    this.#socket.write(serializeRtspMessage(message));
+  }
+
+  /** Sends media, however far behind the peer is. */
+  write(bytes: Buffer): void {
+    if (this.#socket.writable) this.#socket.write(bytes);
+  }
+
+  /** True while the peer has not taken what was written. */
+  get isBehind(): boolean {
+    return this.#socket.writableNeedDrain;
+  }
+
+  /** A promise for when it is no longer behind, or nothing if it is not. */
+  drained(): Promise<void> | undefined {
+    if (!this.isBehind) return undefined;
+    return new Promise((resolve) => {
+      const done = (): void => {
+        this.#socket.off('drain', done).off('close', done);
+        resolve();
+      };
+      this.#socket.on('drain', done).on('close', done);
+    });
+  }
+
+  get isResting(): boolean {
+    return this.#pace.isResting;
+  }
+
+  setReadDelay(delayMs: number): void {
+    this.#pace.setMaxDelay(delayMs);
+  }
+
+  /** Halts reading, or goes on with it. */
+  holdBack(isHeld: boolean): void {
+    this.#readAhead = isHeld ? (this.#readAhead ?? 0) : undefined;
+    this.#updateFlow();
+  }
+
+  close(reason: MillraceError): void {
+    if (this.#reason) return;
+    this.#reason = reason;
+    this.#socket.destroy();
+    this.#pace.wake();
+    this.#pending.failAll(reason);
+    this.#listener.closed(reason);
+  }
+
+  readonly #read = (bytes: Buffer): void => {
+    this.#parse(bytes);
+    if (this.#readAhead !== undefined) this.#readAhead += bytes.length;
+    // Only a socket that lends its bytes stops reading when it is paused.
+    const rests =
+      isBorrowed(bytes) &&
+      !this.#reason &&
+      this.#pace.noteRead(bytes.length, bytes.length < READ_BUFFER.length);
+    if (rests || this.#readAhead !== undefined) this.#updateFlow();
+  };
+
+  /** With no bytes, the stream has ended. */
+  #parse(bytes?: Buffer): void {
+    if (this.#reason) return;
+    this.#readAtMs = Date.now();
+    try {
+      if (bytes) this.#parser.push(bytes);
+      else this.#parser.end();
+    } catch (thrown) {
+      const { code, message, cause } = toMillraceError(thrown);
+      this.close(new MillraceError(code, `${this.#url.origin}: ${message}`, { cause }));
+    }
+  }
+
+  #updateFlow(): void {
+    const ahead = this.#readAhead;
+    const isWanted = ahead === undefined && !this.#pace.isResting;
+    if (isWanted || (this.#pending.isAwaited && (ahead ?? 0) < MAX_READ_AHEAD_BYTES))
+      this.#socket.resume();
+    else this.#socket.pause();
+  }
+
+  #finishReading(): void {
+    if (this.#reason) return;
+    // A reset destroys the socket, but what it had read by then is sound.
+    this.#socket.off('data', this.#read);
+    for (let bytes; (bytes = this.#socket.read() as Buffer | null);) this.#parse(bytes);
+    this.#parse();
+    this.close(this.#closedByPeer());
+  }
+
+  #closedByPeer(): MillraceError {
+    const cause = this.#socket.errored ?? undefined;
+    const how = cause ? ` (${systemCode(cause) ?? cause.message})` : '';
+    const advice = this.#hasAnswered
+      ? ''
+      : ' It never answered. Check that this is its RTSP port, and whether it wants rtsps://.';
+    return new MillraceError(
+      'CONNECTION_CLOSED',
+      `${this.#url.origin} closed the connection${how}.${advice}`,
+      { cause },
+    );
+  }
+
+  #receive(message: RtspRequest | RtspResponse): void {
+    this.#listener.message(message);
+    if (message.type === 'request') {
+      const headers = {
+        CSeq: message.headers.get('CSeq'),
+        Session: message.headers.get('Session'),
+      };
+      this.offer(rtspResponse(message.method.toUpperCase() === 'OPTIONS' ? 200 : 501, { headers }));
+    } else if (message.status >= 200) {
+      this.#hasAnswered = true;
+      this.#pending.answer(message);
+    }
+  }
+}
