@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { Mp4SourceBin } from '../bins/mp4-source-bin.js';
 import { systemCode } from '../core/errors.js';
 import { RtspServer } from '../net/rtsp/server/server.js';
-import { Gateway } from '../pipelines/gateway/gateway.js';
+import { Gateway } from '../gateway/gateway.js';
 import { printNote, printResult, printWarning } from './terminal.js';
 
 const CLIP = fileURLToPath(new URL('../samples/clip/clip.mp4', import.meta.url));

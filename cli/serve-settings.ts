@@ -1,6 +1,6 @@
 import { MillraceError } from '../core/errors.js';
 import { isLoopback } from '../net/listener.js';
-import type { GatewayAccess, GatewayOptions, StreamOptions } from '../pipelines/gateway/options.js';
+import type { GatewayAccess, GatewayOptions, StreamOptions } from '../gateway/options.js';
 import { connectionOptions, type SourceFlags } from './source-flags.js';
 
 export interface Account {

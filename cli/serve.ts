@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { MillraceError, toMillraceError } from '../core/errors.js';
-import { Gateway } from '../pipelines/gateway/gateway.js';
-import { checkStream, type StreamOptions } from '../pipelines/gateway/options.js';
-import { isRefused } from '../pipelines/gateway/status.js';
+import { Gateway } from '../gateway/gateway.js';
+import { checkStream, type StreamOptions } from '../gateway/options.js';
+import { isRefused } from '../gateway/status.js';
 import { allows, gatewayOptions, streamOptions, type ServeSettings } from './serve-settings.js';
 import { printError, printNote, printResult, printWarning } from './terminal.js';
 import { traceRtsp } from './trace.js';

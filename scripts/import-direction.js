@@ -10,9 +10,10 @@ const upTo = (layer) => LAYERS.slice(0, LAYERS.indexOf(layer) + 1);
 const MAY_IMPORT = {
   ...Object.fromEntries(LAYERS.map((layer) => [layer, upTo(layer)])),
   testing: [...upTo('net'), 'testing'],
+  gateway: [...LAYERS, 'gateway'],
   jobs: [...LAYERS, 'jobs'],
-  '.': [...LAYERS, 'testing', 'jobs'],
-  cli: [...LAYERS, 'jobs', '.', 'cli'],
+  '.': [...LAYERS, 'testing', 'gateway', 'jobs'],
+  cli: [...LAYERS, 'gateway', 'jobs', '.', 'cli'],
   samples: [],
 };
 

@@ -1,8 +1,8 @@
 import { dirname, resolve } from 'node:path';
 import { isScalar } from 'yaml';
 import { toMillraceError } from '../../core/errors.js';
-import { checkStream } from '../../pipelines/gateway/options.js';
-import { allowedHost, corsOrigin } from '../../pipelines/gateway/site-names.js';
+import { checkStream } from '../../gateway/options.js';
+import { allowedHost, corsOrigin } from '../../gateway/site-names.js';
 import { isPath } from '../../pipelines/open-source.js';
 import { age, fileText, port, seconds, size } from '../flag-values.js';
 import {

@@ -1,10 +1,10 @@
-import type { Warning } from '../../core/errors.js';
-import type { Source } from '../../sources/source-bin.js';
-import type { HttpHandler } from '../../net/http/http-reply.js';
-import { NO_LOGIN, plainLogin } from '../../net/login.js';
-import { RtmpServer } from '../../net/rtmp/server.js';
-import { RtspServer } from '../../net/rtsp/server/server.js';
-import { rtspResponse } from '../../protocols/rtsp/message.js';
+import type { Warning } from '../core/errors.js';
+import type { Source } from '../sources/source-bin.js';
+import type { HttpHandler } from '../net/http/http-reply.js';
+import { NO_LOGIN, plainLogin } from '../net/login.js';
+import { RtmpServer } from '../net/rtmp/server.js';
+import { RtspServer } from '../net/rtsp/server/server.js';
+import { rtspResponse } from '../protocols/rtsp/message.js';
 import { openHttpPort, type HttpPort } from './http-port.js';
 import type { GatewayAccess, GatewaySettings } from './options.js';
 

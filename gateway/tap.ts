@@ -1,10 +1,10 @@
-import type { Frame } from '../../core/chunks.js';
-import type { Clock } from '../../core/clock.js';
-import type { Output } from '../../core/element.js';
-import { MillraceError } from '../../core/errors.js';
-import type { Track } from '../../core/media-source.js';
-import type { OutputOptions } from '../../core/pads/output-pad.js';
-import { FrameSourceBin } from '../../sources/frame-source-bin.js';
+import type { Frame } from '../core/chunks.js';
+import type { Clock } from '../core/clock.js';
+import type { Output } from '../core/element.js';
+import { MillraceError } from '../core/errors.js';
+import type { Track } from '../core/media-source.js';
+import type { OutputOptions } from '../core/pads/output-pad.js';
+import { FrameSourceBin } from '../sources/frame-source-bin.js';
 import type { Listener, Relay } from './relay.js';
 
 /** Room for all that the relay has stored, and as much again. */

@@ -1,4 +1,4 @@
-import { invalidOption } from '../../core/options.js';
+import { invalidOption } from '../core/options.js';
 
 /** Undefined unless it is a scheme, a host and at most a port and a slash. */
 function siteUrl(text: string): URL | undefined {

@@ -1,9 +1,9 @@
-import type { Clock } from '../../core/clock.js';
-import type { Warn } from '../../core/errors.js';
-import type { RotationOptions } from '../../storage/recordings/options.js';
-import { Retention, SWEEP_MS } from '../../storage/recordings/retention.js';
-import type { Source } from '../../sources/source-bin.js';
-import { NEVER_PAUSED, RecordPipeline } from '../record-pipeline.js';
+import type { Clock } from '../core/clock.js';
+import type { Warn } from '../core/errors.js';
+import type { RotationOptions } from '../storage/recordings/options.js';
+import { Retention, SWEEP_MS } from '../storage/recordings/retention.js';
+import type { Source } from '../sources/source-bin.js';
+import { NEVER_PAUSED, RecordPipeline } from '../pipelines/record-pipeline.js';
 
 /** One stream's folder of recordings, which is kept within its limits even while nothing is recorded. */
 export class Recordings {

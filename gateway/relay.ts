@@ -1,9 +1,9 @@
-import type { Frame } from '../../core/chunks.js';
-import type { Format } from '../../core/format.js';
-import type { Track } from '../../core/media-source.js';
-import type { Source } from '../../sources/source-bin.js';
-import { release } from '../../core/memory/recycling.js';
-import { recycleFrames } from '../open-source.js';
+import type { Frame } from '../core/chunks.js';
+import type { Format } from '../core/format.js';
+import type { Track } from '../core/media-source.js';
+import type { Source } from '../sources/source-bin.js';
+import { release } from '../core/memory/recycling.js';
+import { recycleFrames } from '../pipelines/open-source.js';
 import { FrameStore } from './frame-store.js';
 
 /** What hangs on a `Relay`. */

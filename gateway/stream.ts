@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { RtspSourceBin } from '../../bins/rtsp-source/rtsp-source-bin.js';
-import { toMillraceError, type MillraceError, type Warning } from '../../core/errors.js';
-import type { Runnable } from '../../core/supervisor-options.js';
-import { Supervisor } from '../../core/supervisor.js';
-import type { Source } from '../../sources/source-bin.js';
+import { RtspSourceBin } from '../bins/rtsp-source/rtsp-source-bin.js';
+import { toMillraceError, type MillraceError, type Warning } from '../core/errors.js';
+import type { Runnable } from '../core/supervisor-options.js';
+import { Supervisor } from '../core/supervisor.js';
+import type { Source } from '../sources/source-bin.js';
 import { Changes } from './changes.js';
 import { createSource, type GatewaySettings, type StreamOptions } from './options.js';
 import { Outputs } from './outputs.js';

@@ -1,11 +1,11 @@
-import { systemClock, type Clock } from '../../core/clock.js';
-import { durationOption, invalidOption } from '../../core/options.js';
-import { checkRecorderOptions, type RotationOptions } from '../../storage/recordings/options.js';
-import type { Source } from '../../sources/source-bin.js';
-import type { HttpRequest } from '../../net/http/http-reply.js';
-import { addressOption, type TlsIdentity } from '../../net/listener.js';
-import type { Login } from '../../net/login.js';
-import { openSource, type SourceOptions } from '../open-source.js';
+import { systemClock, type Clock } from '../core/clock.js';
+import { durationOption, invalidOption } from '../core/options.js';
+import { checkRecorderOptions, type RotationOptions } from '../storage/recordings/options.js';
+import type { Source } from '../sources/source-bin.js';
+import type { HttpRequest } from '../net/http/http-reply.js';
+import { addressOption, type TlsIdentity } from '../net/listener.js';
+import type { Login } from '../net/login.js';
+import { openSource, type SourceOptions } from '../pipelines/open-source.js';
 import { allowedHost, corsOrigin } from './site-names.js';
 
 /** A name is one part of a URL and of a path on any system, and nothing more. */

@@ -1,15 +1,15 @@
 import type { Readable } from 'node:stream';
-import type { Mp4Chunk } from '../../core/chunks.js';
-import { createHlsHandler, MEDIA_HEADERS, PLAYLIST_HEADERS } from '../../net/http/hls-handler.js';
+import type { Mp4Chunk } from '../core/chunks.js';
+import { createHlsHandler, MEDIA_HEADERS, PLAYLIST_HEADERS } from '../net/http/hls-handler.js';
 import {
   asHttp1,
   sendBytes,
   sendText,
   type HttpRequest,
   type HttpResponse,
-} from '../../net/http/http-reply.js';
-import type { LivePlaylist } from '../../protocols/hls/live-playlist.js';
-import { INDEX, MEDIA_PLAYLIST } from '../../protocols/hls/names.js';
+} from '../net/http/http-reply.js';
+import type { LivePlaylist } from '../protocols/hls/live-playlist.js';
+import { INDEX, MEDIA_PLAYLIST } from '../protocols/hls/names.js';
 import type { GatewayStream } from './stream.js';
 
 const FRESH_MS = 30;

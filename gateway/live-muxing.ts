@@ -1,10 +1,10 @@
-import { MuxingBin } from '../../bins/muxing-bin.js';
-import type { Mp4Chunk } from '../../core/chunks.js';
-import { Fmp4Muxer } from '../../elements/fmp4-muxer.js';
-import type { Source } from '../../sources/source-bin.js';
-import { Tee } from '../../elements/tee.js';
-import { recycleFrames } from '../open-source.js';
-import { SourcePipeline } from '../source-pipeline.js';
+import { MuxingBin } from '../bins/muxing-bin.js';
+import type { Mp4Chunk } from '../core/chunks.js';
+import { Fmp4Muxer } from '../elements/fmp4-muxer.js';
+import type { Source } from '../sources/source-bin.js';
+import { Tee } from '../elements/tee.js';
+import { recycleFrames } from '../pipelines/open-source.js';
+import { SourcePipeline } from '../pipelines/source-pipeline.js';
 import type { GatewaySettings } from './options.js';
 
 /** How long a picture waits for sound that has paused. */

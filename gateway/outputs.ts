@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
-import type { Mp4Chunk } from '../../core/chunks.js';
-import type { MillraceError, Warning } from '../../core/errors.js';
-import { Supervisor } from '../../core/supervisor.js';
-import { LivePlaylist } from '../../protocols/hls/live-playlist.js';
-import { HlsPipeline } from '../hls-pipeline.js';
+import type { Mp4Chunk } from '../core/chunks.js';
+import type { MillraceError, Warning } from '../core/errors.js';
+import { Supervisor } from '../core/supervisor.js';
+import { LivePlaylist } from '../protocols/hls/live-playlist.js';
+import { HlsPipeline } from '../pipelines/hls-pipeline.js';
 import { DiskPlaylist } from './disk-playlist.js';
 import { LiveMuxing } from './live-muxing.js';
 import type { GatewaySettings } from './options.js';

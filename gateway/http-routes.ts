@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
-import { toMillraceError, type Warn } from '../../core/errors.js';
-import { invalidOption } from '../../core/options.js';
+import { toMillraceError, type Warn } from '../core/errors.js';
+import { invalidOption } from '../core/options.js';
 import {
   asHttp1,
   refuseMethod,
@@ -10,9 +10,9 @@ import {
   type HttpHandler,
   type HttpRequest,
   type HttpResponse,
-} from '../../net/http/http-reply.js';
-import { basicLogin } from '../../net/login.js';
-import { DASHBOARD_FOLDER } from '../dashboard-folder.js';
+} from '../net/http/http-reply.js';
+import { basicLogin } from '../net/login.js';
+import { DASHBOARD_FOLDER } from '../pipelines/dashboard-folder.js';
 import { serveHls, serveLiveMp4 } from './media-routes.js';
 import { metricsOf } from './metrics.js';
 import { isStreamName, type GatewayAccess } from './options.js';

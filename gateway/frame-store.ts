@@ -1,6 +1,6 @@
-import type { Frame } from '../../core/chunks.js';
-import type { Track } from '../../core/media-source.js';
-import { hold, release } from '../../core/memory/recycling.js';
+import type { Frame } from '../core/chunks.js';
+import type { Track } from '../core/media-source.js';
+import { hold, release } from '../core/memory/recycling.js';
 
 const MAX = { bytes: 16 * 1024 * 1024, frames: 4096 };
 

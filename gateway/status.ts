@@ -1,5 +1,5 @@
-import { isRefusedLogin } from '../../core/errors.js';
-import type { Format, MediaType } from '../../core/format.js';
+import { isRefusedLogin } from '../core/errors.js';
+import type { Format, MediaType } from '../core/format.js';
 
 /** What `/api/streams` says of one track. */
 export interface TrackStatus {

@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { HlsSegment } from '../../elements/hls/hls-sink.js';
-import { parseMediaPlaylist, serializeMediaPlaylist } from '../../protocols/hls/media-playlist.js';
-import { MEDIA_PLAYLIST, sequenceOf } from '../../protocols/hls/names.js';
+import type { HlsSegment } from '../elements/hls/hls-sink.js';
+import { parseMediaPlaylist, serializeMediaPlaylist } from '../protocols/hls/media-playlist.js';
+import { MEDIA_PLAYLIST, sequenceOf } from '../protocols/hls/names.js';
 
 /** The playlist that one run of a stream writes to disk, where it continues that of earlier runs. */
 export class DiskPlaylist {

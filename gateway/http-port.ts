@@ -1,12 +1,12 @@
 import type { Server, Socket } from 'node:net';
-import { settledWithin } from '../../core/clock.js';
+import { settledWithin } from '../core/clock.js';
 import {
   sendText,
   type HttpHandler,
   type HttpRequest,
   type HttpResponse,
-} from '../../net/http/http-reply.js';
-import { identityError, isLoopback, listenAt, originOf } from '../../net/listener.js';
+} from '../net/http/http-reply.js';
+import { identityError, isLoopback, listenAt, originOf } from '../net/listener.js';
 import { hostnameOf, whenConnected } from './http-routes.js';
 import type { GatewaySettings } from './options.js';
 

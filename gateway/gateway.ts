@@ -1,13 +1,13 @@
-import { repeat } from '../../core/clock.js';
-import { MillraceError, type Warning } from '../../core/errors.js';
-import { TypedEmitter } from '../../core/events.js';
-import { quote } from '../../core/redact.js';
-import type { Runnable } from '../../core/supervisor-options.js';
-import { WarningLog } from '../../core/warning-log.js';
-import { checkWritable } from '../../storage/files/draft-file.js';
-import type { Source } from '../../sources/source-bin.js';
-import type { HttpHandler } from '../../net/http/http-reply.js';
-import { isLoopback } from '../../net/listener.js';
+import { repeat } from '../core/clock.js';
+import { MillraceError, type Warning } from '../core/errors.js';
+import { TypedEmitter } from '../core/events.js';
+import { quote } from '../core/redact.js';
+import type { Runnable } from '../core/supervisor-options.js';
+import { WarningLog } from '../core/warning-log.js';
+import { checkWritable } from '../storage/files/draft-file.js';
+import type { Source } from '../sources/source-bin.js';
+import type { HttpHandler } from '../net/http/http-reply.js';
+import { isLoopback } from '../net/listener.js';
 import { createGatewayHandler } from './http-routes.js';
 import {
   checkStream,
