@@ -12,15 +12,11 @@ const unusedVariables = [
 const message = 'protocols/ is given bytes and the time: no stream, socket, file, timer or clock.';
 
 export default defineConfig(
-  globalIgnores(['dist', 'coverage', 'out']),
+  globalIgnores(['api-reference', 'dist', 'coverage', 'out', 'test/fixtures']),
   js.configs.recommended,
   // Parsers of wire formats look for control characters on purpose.
   { rules: { eqeqeq: ['error', 'smart'], 'no-control-regex': 'off' } },
-  { files: ['**/*.{js,cjs}'], ignores: ['cli/web/**'], languageOptions: { globals: globals.node } },
-  {
-    files: ['cli/web/**/*.js'],
-    languageOptions: { globals: { ...globals.browser, Hls: 'readonly' } },
-  },
+  { files: ['**/*.{js,cjs}'], languageOptions: { globals: globals.node } },
   {
     name: 'source',
     files: ['**/*.ts'],
@@ -32,7 +28,7 @@ export default defineConfig(
     plugins: { millrace: { rules: { 'import-direction': importDirection } } },
     rules: {
       'millrace/import-direction': 'error',
-      'max-lines': ['error', 350],
+      'max-lines': ['error', { max: 350, skipComments: true }],
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
       '@typescript-eslint/no-unnecessary-condition': [
@@ -45,6 +41,17 @@ export default defineConfig(
       '@typescript-eslint/restrict-template-expressions': [
         'error',
         { allowAny: false, allowBoolean: false, allowNullish: false, allowNumber: true },
+      ],
+    },
+  },
+  {
+    name: 'the Express sample',
+    files: ['samples/express-login.ts'],
+    rules: {
+      'millrace/import-direction': 'off',
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ regex: '^(?!node:|millrace(/|$)|express$)' }] },
       ],
     },
   },

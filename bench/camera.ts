@@ -100,6 +100,7 @@ const server = createServer({ noDelay: true }, (socket) => {
       lines.push(`Transport: RTP/AVP;unicast;${ports[0]}`);
     } else if (method === 'SETUP') lines.push('Transport: RTP/AVP/TCP;unicast;interleaved=0-1');
     socket.write(`${lines.join('\r\n')}\r\n\r\n${method === 'DESCRIBE' ? stream.sdp : ''}`);
+    if (method === 'TEARDOWN') live.delete(session);
     if (method !== 'PLAY') return;
     // Cameras that were connected together still have their key frames at different moments.
     if (pace === 'live')

@@ -1,16 +1,19 @@
 // The cost of taking cameras to HLS: many that are live, or one as fast as it is read.
-import { mkdirSync, readdirSync, statSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { playlistIn } from '../test/support/hls-output.js';
 import { pictureHashes } from '../test/support/media.js';
-import { cpuOf, cpuOfEnded, launch, megabytesOf, round, outputFolder } from './machine.js';
-import { PEERS, type Peer } from './peers.js';
+import {
+  cpuOfEnded,
+  launch,
+  loopDelayOf,
+  measureLoad,
+  outputFolder,
+  round,
+  WARM_UP_MS,
+} from './machine.js';
+import { PEERS, type Peer, type Task } from './peers.js';
 import type { Stream } from './streams.js';
-
-/** Until the compiler has warmed up, and old segments are being deleted. */
-const WARM_UP_MS = Number(process.env.BENCH_WARM_UP_MS ?? 30_000);
-const MEASURED_MS = 20_000;
 
 function segmentsIn(folder: string) {
   return readdirSync(folder)
@@ -26,8 +29,7 @@ export async function liveCameras(
   peer: Peer,
   stream: Stream,
   count: number,
-  flags?: string[],
-  parent?: string,
+  { parent, ...task }: Pick<Task, 'flags' | 'command' | 'transport'> & { parent?: string } = {},
 ) {
   using out = outputFolder(parent);
   const folders = Array.from({ length: count }, (_, index) => join(out.path, `camera-${index}`));
@@ -38,7 +40,7 @@ export async function liveCameras(
     segmentBytes,
     folders,
     isFinite: false,
-    flags,
+    ...task,
   }).map(launch);
   try {
     const pids = programs.map(({ pid }) => pid!);
@@ -48,11 +50,9 @@ export async function liveCameras(
     }
     await sleep(WARM_UP_MS);
     const newest = () => folders.map((it) => segmentsIn(it).at(-1)!.number);
-    const [first, before, startMs] = [newest(), cpuOf(pids), performance.now()];
-    let megabytes = 0;
-    for (let sample = 0; sample < 5; sample++)
-      megabytes += (await sleep(MEASURED_MS / 5).then(() => megabytesOf(pids))) / 5;
-    const [after, seconds, last] = [cpuOf(pids), (performance.now() - startMs) / 1000, newest()];
+    const first = newest();
+    const { seconds, ...load } = await measureLoad(pids, count);
+    const last = newest();
     const isComplete = folders.every((folder, index) => {
       const whole = segmentsIn(folder).slice(-6, -1);
       const bytes = whole.reduce((sum, it) => sum + it.bytes, 0);
@@ -61,51 +61,53 @@ export async function liveCameras(
         bytes >= 0.98 * 5 * segmentBytes
       );
     });
-    const [user, kernel] = [after.user - before.user, after.kernel - before.kernel];
-    const result = {
-      cpuPercent: round((100 * (user + kernel)) / seconds / count),
-      kernelShare: round(kernel / (user + kernel)),
-      megabytes: round(megabytes / count),
-      isComplete,
-    };
-    if (peer !== 'Millrace') return result;
+    if (peer !== 'Millrace') return { ...load, isComplete };
 
-    process.kill(pids[0], 'SIGUSR2');
-    await sleep(8000);
-    process.kill(pids[0], 'SIGUSR2');
-    const loopDelayMs = round(Number((await programs[0].waitForLine(/^delay (.*)/))[1]));
+    const loopDelayMs = await loopDelayOf(programs[0]);
     const { stderr } = await programs[0].stop();
     if (stderr) console.error(stderr.slice(0, 400));
-    const seen = await pictureHashes(join(folders[0], 'index.m3u8'), [], ['-frames:v', '60']);
+    const index = join(folders[0], 'index.m3u8');
+    // An older build is not held to today's rules for playlists.
+    const input = task.command ? { unjudged: index } : index;
+    const seen = await pictureHashes(input, [], ['-frames:v', '60']);
     const isUnbroken = folders.every(
-      (it) => !playlistIn(it).segments.some(({ discontinuity }) => discontinuity),
+      (it) => !/^#EXT-X-DISCONTINUITY$/m.test(readFileSync(join(it, 'media.m3u8'), 'utf8')),
     );
     const isExact =
       seen.length === 60 && (await pictureHashes(stream.path)).join().includes(seen.join());
-    return { ...result, loopDelayMs, isComplete: isComplete && isUnbroken && isExact && !stderr };
+    return { ...load, loopDelayMs, isComplete: isComplete && isUnbroken && isExact && !stderr };
   } finally {
     await Promise.all(programs.map((it) => it.stop('SIGKILL')));
   }
 }
 
-export async function oneGigabyte(peer: Peer, stream: Stream) {
+/** Runs a command that writes this many bytes of a stream into a folder, as fast as they are read. */
+async function flatOut(
+  stream: Stream,
+  bytes: number,
+  commandFor: (url: string, folder: string) => string[],
+) {
   using out = outputFolder();
-  const frames = 300 * Math.round(1e9 / stream.bytesPerSecond / 10);
-  const task = {
-    url: `${stream.url}/${frames}`,
-    segmentBytes: 2 * stream.bytesPerSecond,
-    folders: [out.path],
-    isFinite: true,
-  };
+  const frames = 300 * Math.round(bytes / stream.bytesPerSecond / 10);
   const [before, startMs] = [cpuOfEnded(), performance.now()];
-  await launch(PEERS[peer](task)[0]).exited;
+  await launch(commandFor(`${stream.url}/${frames}`, out.path)).exited;
   const [after, wallSeconds] = [cpuOfEnded(), (performance.now() - startMs) / 1000];
   const [user, kernel] = [after.user - before.user, after.kernel - before.kernel];
-  const bytes = segmentsIn(out.path).reduce((sum, it) => sum + it.bytes, 0);
+  const written = segmentsIn(out.path).reduce((sum, it) => sum + it.bytes, 0);
   return {
     cpuSeconds: round(user + kernel),
     kernelShare: round(kernel / (user + kernel)),
     wallSeconds: round(wallSeconds),
-    isComplete: bytes >= 0.998 * (frames / 30) * stream.bytesPerSecond,
+    isComplete: written >= 0.998 * (frames / 30) * stream.bytesPerSecond,
   };
+}
+
+export function oneGigabyte(peer: Peer, stream: Stream, command?: string) {
+  const task = { segmentBytes: 2 * stream.bytesPerSecond, isFinite: true, command };
+  return flatOut(stream, 1e9, (url, folder) => PEERS[peer]({ ...task, url, folders: [folder] })[0]);
+}
+
+export function linked(way: 'elements' | 'pipeline', stream: Stream) {
+  const script = join(import.meta.dirname, 'peers/linked.js');
+  return flatOut(stream, 0.5e9, (url, folder) => [process.execPath, script, way, url, folder]);
 }

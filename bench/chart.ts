@@ -6,14 +6,16 @@ const [WIDTH, ROW, LABEL, BAR] = [640, 22, 160, 410];
 export function chartOf(panels: readonly [title: string, rows: Rows, figure: string][]): string {
   let y = 4;
   const lines = panels.flatMap(([title, rows, figure]) => {
-    const values = Object.entries(rows).map(([peer, row]) => [peer, Number(row[figure])] as const);
+    const values = Object.entries(rows)
+      .filter(([peer]) => !peer.endsWith('other build'))
+      .map(([peer, row]) => [peer, Number(row[figure])] as const);
     const most = Math.max(...values.map(([, value]) => value));
     const heading = `<text x="12" y="${(y += ROW + 8)}" font-weight="bold">${title}</text>`;
     return [
       heading,
       ...values.map(([peer, value]) => {
         const length = Math.round((BAR * value) / most);
-        const fill = peer === 'Millrace' ? '#0b5cad' : '#a5b0bc';
+        const fill = peer.startsWith('Millrace') ? '#0b5cad' : '#a5b0bc';
         return (
           `<text x="${LABEL - 8}" y="${(y += ROW)}" text-anchor="end">${peer}</text>` +
           `<rect x="${LABEL}" y="${y - 13}" width="${length}" height="16" fill="${fill}"/>` +

@@ -1,65 +1,136 @@
-// `npm run bench [-- CASE...] [--only=PEER] [--chart]`. docs/performance.md has the method. Linux only.
+// `npm run bench [-- CASE...] [--only=ROW]... [--runs=N] [--chart] [--against=CHECKOUT]`.
+// docs/performance.md has the method. Linux only.
 import { writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { installPrograms, missingMessage } from '../scripts/programs.js';
-import { liveCameras, oneGigabyte } from './cameras.js';
+import { linked, liveCameras, oneGigabyte } from './cameras.js';
 import { chartOf } from './chart.js';
+import { firstViewer } from './first-viewer.js';
+import { busyGateway, unwatchedCameras } from './gateway-loads.js';
 import { latency } from './latency.js';
-import { round } from './machine.js';
-import { PEERS, type Peer } from './peers.js';
+import { median, round } from './machine.js';
+import { tsToHls } from './mpegts.js';
+import type { Peer } from './peers.js';
+import { recordingsByTime } from './recordings.js';
 import { scaling, startUp } from './start-up.js';
 import { startCamera } from './streams.js';
 import { manyViewers } from './viewers.js';
+import { webRtcDelay, webRtcSessions, webRtcViewers } from './webrtc.js';
 
 type Row = Record<string, number | boolean>;
 type Rows = Record<string, Row>;
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { only: { type: 'string' }, chart: { type: 'boolean' } },
+  options: {
+    only: { type: 'string', multiple: true, default: [''] },
+    runs: { type: 'string', default: '1' },
+    chart: { type: 'boolean' },
+    against: { type: 'string' },
+  },
 });
 const missing = installPrograms();
 if (missing.length > 0) throw new Error(`The bench ${missingMessage(missing)}`);
 await using camera = await startCamera();
 const { full, low } = camera;
 
-async function inTurn(runs: Record<string, () => Promise<Row>>): Promise<Rows> {
-  const rows: Rows = {};
-  for (const [name, run] of Object.entries(runs))
-    if (name.includes(values.only ?? '')) rows[name] = await run();
-  return rows;
+/** The median of each figure. Of several runs it adds the range of the first figure. */
+function summary(runs: Row[]): Row {
+  const columns = Object.keys(runs[0]).map(
+    (name) => [name, runs.map((it) => Number(it[name]))] as const,
+  );
+  const [[, main]] = columns;
+  return {
+    ...Object.fromEntries(
+      columns.map(([name, all]) => [
+        name,
+        name === 'isComplete' ? all.every(Boolean) : median(all),
+      ]),
+    ),
+    ...(runs.length > 1 && { lowest: Math.min(...main), highest: Math.max(...main) }),
+  };
 }
 
-const peers = (names: string[], run: (peer: Peer) => Promise<Row>) =>
-  inTurn(Object.fromEntries(names.map((peer) => [peer, () => run(peer as Peer)])));
+/** Rows take turns, so that a slow spell of the machine falls on all of them. */
+async function inTurn(runs: Record<string, () => Promise<Row>>): Promise<Rows> {
+  const chosen = Object.entries(runs).filter(([name]) =>
+    values.only.some((it) => name.includes(it)),
+  );
+  const results = chosen.map((): Row[] => []);
+  for (let turn = 0; turn < Number(values.runs); turn++)
+    for (const [index, [, run]] of chosen.entries()) results[index].push(await run());
+  return Object.fromEntries(chosen.map(([name], index) => [name, summary(results[index])]));
+}
+
+const other = values.against && resolve(values.against, 'dist/cli/main.js');
+
+/** A row for this build, and one for the build that it is measured against. */
+const builds = (name: string, run: (command?: string) => Promise<Row>) => ({
+  [name]: () => run(),
+  ...(other && { [`${name}, other build`]: () => run(other) }),
+});
+
+const peers = (names: Peer[], run: (peer: Peer) => Promise<Row>) =>
+  Object.fromEntries(names.map((peer) => [peer, () => run(peer)]));
 
 const CASES: Record<string, () => Promise<Rows>> = {
-  live: () => peers(Object.keys(PEERS), (peer) => liveCameras(peer, full, 100)),
+  live: () =>
+    inTurn({
+      ...builds('Millrace, no flags', (command) => unwatchedCameras(full, 100, command)),
+      ...builds('Millrace', (command) => liveCameras('Millrace', full, 100, { command })),
+      ...peers(['ffmpeg', 'GStreamer', 'media-stream-library', 'floor'], (peer) =>
+        liveCameras(peer, full, 100),
+      ),
+    }),
+  udp: () =>
+    inTurn(
+      peers(['Millrace', 'ffmpeg', 'floor'], (peer) =>
+        liveCameras(peer, full, 40, { transport: 'udp' }),
+      ),
+    ),
   // GStreamer's RTSP source gives packets out in real time, so it cannot take part.
   gigabyte: () =>
-    peers(
-      Object.keys(PEERS).filter((it) => it !== 'GStreamer'),
-      (peer) => oneGigabyte(peer, full),
-    ),
+    inTurn({
+      ...builds('Millrace', (command) => oneGigabyte('Millrace', full, command)),
+      ...peers(['ffmpeg', 'media-stream-library', 'floor'], (peer) => oneGigabyte(peer, full)),
+    }),
+  elements: () =>
+    inTurn({
+      HlsPipeline: () => linked('pipeline', full),
+      'linked by hand': () => linked('elements', full),
+    }),
+  busy: () => inTurn({ Millrace: () => busyGateway(full, 100) }),
+  'first-viewer': () =>
+    inTurn({
+      ...builds('hls.js', (command) => firstViewer('hls.js', command)),
+      ...builds('a bare <video>', (command) => firstViewer('a bare <video>', command)),
+    }),
   scale: () =>
     inTurn({
+      '100 on disk': () => liveCameras('Millrace', full, 100, { parent: tmpdir() }),
       '10 cameras': () => liveCameras('Millrace', full, 10),
       '100 at 0.4 Mbit/s': () => liveCameras('Millrace', low, 100),
-      '1,000 at 0.4 Mbit/s': () => liveCameras('Millrace', low, 1000),
+      ...builds('1,000 at 0.4 Mbit/s', (command) =>
+        liveCameras('Millrace', low, 1000, { command }),
+      ),
     }),
-  modes: () =>
+  webrtc: () =>
     inTurn({
-      'low-latency HLS': () => liveCameras('Millrace', full, 100, []),
-      'on disk': () => liveCameras('Millrace', full, 100, undefined, tmpdir()),
-      UDP: () => liveCameras('Millrace', full, 100, ['--no-low-latency', '--transport', 'udp']),
+      'no sound': () => webRtcDelay(false),
+      'with Opus': () => webRtcDelay(true),
+      '50 viewers': () => webRtcViewers(full, 50),
     }),
+  mpegts: () => tsToHls(full),
+  sessions: () => webRtcSessions(low),
   viewers: () =>
     inTurn({
-      'live.mp4': () => manyViewers(full, 'live.mp4', 500),
-      RTSP: () => manyViewers(full, 'RTSP', 500),
-      'low-latency HLS': () => manyViewers(full, 'low-latency HLS', 500),
+      ...builds('live.mp4', (command) => manyViewers(full, 'live.mp4', 500, command)),
+      ...builds('RTSP', (command) => manyViewers(full, 'RTSP', 500, command)),
+      ...builds('low-latency HLS', (command) => manyViewers(full, 'low-latency HLS', 500, command)),
+      ...builds('plain HLS', (command) => manyViewers(full, 'plain HLS', 500, command)),
+      'plain HLS from nginx': () => manyViewers(full, 'plain HLS from nginx', 500),
     }),
   latency: () =>
     inTurn({
@@ -70,7 +141,16 @@ const CASES: Record<string, () => Promise<Rows>> = {
     }),
   start: () => inTurn({ Millrace: () => startUp(full) }),
   convert: () => scaling(full),
+  recordings: () => recordingsByTime(full),
 };
+
+const COMPARED = [
+  ['Millrace, no flags', 'ffmpeg'],
+  ['Millrace', 'ffmpeg'],
+  ['floor', 'Millrace'],
+  ['HlsPipeline', 'linked by hand'],
+  ['plain HLS from nginx', 'plain HLS'],
+];
 
 const unknown = positionals.find((name) => !Object.hasOwn(CASES, name));
 if (unknown)
@@ -81,9 +161,11 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(CASES)) {
   console.log(`\n${name}`);
   const rows = (results[name] = await CASES[name]());
   console.table(rows);
-  for (const figure of ['cpuPercent', 'cpuSeconds', 'megabytes', 'wallSeconds']) {
-    const ratio = Number(rows.ffmpeg?.[figure]) / Number(rows.Millrace?.[figure]);
-    if (ratio) console.log(`${figure}: ffmpeg takes ${round(ratio)} times as much as Millrace`);
+  for (const [ours, theirs] of COMPARED) {
+    for (const figure of ['cpuPercent', 'cpuSeconds', 'megabytes']) {
+      const ratio = Number(rows[theirs]?.[figure]) / Number(rows[ours]?.[figure]);
+      if (ratio) console.log(`${figure}: ${theirs} takes ${round(ratio)} times as much as ${ours}`);
+    }
   }
   if (Object.values(rows).some(({ isComplete }) => isComplete === false)) process.exitCode = 1;
 }

@@ -1,6 +1,7 @@
 // From the camera's send to the picture in Chromium, read from a number that is drawn in the picture.
 import { readFileSync } from 'node:fs';
-import { H264Parser } from '../index.js';
+import type { Page } from 'playwright-core';
+import { H264Parser, type Frame } from '../index.js';
 import { launchBrowser } from '../test/support/browser.js';
 import { clip, startCamera } from '../test/support/camera.js';
 import { looped } from '../test/support/clips.js';
@@ -28,27 +29,40 @@ function readNumbers({ bits, seconds }: { bits: number; seconds: number }) {
   return new Promise<typeof seen>((resolve) => setTimeout(() => resolve(seen), 1000 * seconds));
 }
 
-export async function latency(player: 'dashboard' | 'hls.js', hasSound: boolean) {
+/** A camera whose pictures show their numbers, and when it sent each. */
+export async function numberedCamera(gop: number, audio?: readonly Frame[]) {
   const bars = `color=size=${BITS}x2:rate=30:duration=100,geq=lum='255*mod(floor(N/pow(2,X)),2)':cb=128:cr=128,scale=640:360:flags=neighbor`;
   const path = await generate('numbers.h264', [
-    '-f',
-    'lavfi',
-    '-i',
-    bars,
-    '-c:v',
-    'libx264',
-    '-x264-params',
-    'keyint=60:scenecut=0:bframes=0',
+    ...['-f', 'lavfi', '-i', bars, '-c:v', 'libx264'],
+    ...['-x264-params', `keyint=${gop}:scenecut=0:bframes=0`],
   ]);
   const sentAtMs: number[] = [];
-  await using camera = await startCamera({
+  const camera = await startCamera({
     tracks: [
       await through([readFileSync(path)], new H264Parser()),
-      ...(hasSound ? [looped(clip.audio)] : []),
+      ...(audio ? [looped(audio)] : []),
     ],
     pace: 'real-time',
     frame: (_, { track, frameIndex }) => void (track === 0 && (sentAtMs[frameIndex] = Date.now())),
   });
+  return Object.assign(camera, { sentAtMs });
+}
+
+/** Watches a page that plays a numbered camera. */
+export async function delaysOn(page: Page, sentAtMs: readonly number[]) {
+  const seen = await page.evaluate(readNumbers, { bits: BITS, seconds: WATCHED_SECONDS });
+  const delays = seen.map(([number, atMs]) => atMs - sentAtMs[number]);
+  const third = Math.floor(delays.length / 3);
+  return {
+    medianMs: round(median(delays)),
+    firstThirdMs: round(median(delays.slice(0, third))),
+    lastThirdMs: round(median(delays.slice(-third))),
+    isComplete: seen.length > 0.8 * 30 * WATCHED_SECONDS,
+  };
+}
+
+export async function latency(player: 'dashboard' | 'hls.js', hasSound: boolean) {
+  await using camera = await numberedCamera(60, hasSound ? clip.audio : undefined);
   await using serve = launch([
     process.execPath,
     COMMAND,
@@ -76,13 +90,5 @@ export async function latency(player: 'dashboard' | 'hls.js', hasSound: boolean)
     }
     await page.waitForFunction(() => (document.querySelector('video')?.played.length ?? 0) > 0);
   }
-  const seen = await page.evaluate(readNumbers, { bits: BITS, seconds: WATCHED_SECONDS });
-  const delays = seen.map(([number, atMs]) => atMs - sentAtMs[number]);
-  const third = Math.floor(delays.length / 3);
-  return {
-    medianMs: round(median(delays)),
-    firstThirdMs: round(median(delays.slice(0, third))),
-    lastThirdMs: round(median(delays.slice(-third))),
-    isComplete: seen.length > 0.8 * 30 * WATCHED_SECONDS,
-  };
+  return await delaysOn(page, camera.sentAtMs);
 }

@@ -1,10 +1,14 @@
 // What Linux says of processes, and where their output goes.
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ROOT } from '../test/support/cli.js';
-import { start } from '../test/support/programs.js';
+import { start, type RunningProgram } from '../test/support/programs.js';
 
 const TICKS_PER_SECOND = 100;
+/** Until the compiler has warmed up, and old segments are being deleted. */
+export const WARM_UP_MS = Number(process.env.BENCH_WARM_UP_MS ?? 20_000);
+const MEASURED_MS = 12_000;
 export const COMMAND = join(ROOT, 'dist/cli/main.js');
 
 function statOf(pid: number | 'self'): number[] {
@@ -51,3 +55,27 @@ export const median = (values: readonly number[]) =>
   values.toSorted((a, b) => a - b)[values.length >> 1];
 
 export const round = (value: number) => Number(value.toPrecision(3));
+
+/** CPU and memory of some processes, for each of the cameras that they take. */
+export async function measureLoad(pids: readonly number[], cameras: number) {
+  const [before, startMs] = [cpuOf(pids), performance.now()];
+  let megabytes = 0;
+  for (let sample = 0; sample < 4; sample++)
+    megabytes += (await sleep(MEASURED_MS / 4).then(() => megabytesOf(pids))) / 4;
+  const [after, seconds] = [cpuOf(pids), (performance.now() - startMs) / 1000];
+  const [user, kernel] = [after.user - before.user, after.kernel - before.kernel];
+  return {
+    seconds,
+    cpuPercent: round((100 * (user + kernel)) / seconds / cameras),
+    kernelShare: round(kernel / (user + kernel)),
+    megabytes: round(megabytes / cameras),
+  };
+}
+
+/** The p99 delay of the event loop over a few seconds, in a process that has loaded loop-delay.js. */
+export async function loopDelayOf(program: RunningProgram): Promise<number> {
+  process.kill(program.pid!, 'SIGUSR2');
+  await sleep(6000);
+  process.kill(program.pid!, 'SIGUSR2');
+  return round(Number((await program.waitForLine(/^delay (.*)/))[1]));
+}

@@ -10,6 +10,10 @@ export interface Task {
   /** Keeps every segment, and ends with the stream. */
   readonly isFinite: boolean;
   readonly flags?: readonly string[];
+  /** Default: TCP. */
+  readonly transport?: 'udp';
+  /** Another build of Millrace. */
+  readonly command?: string;
 }
 
 const script =
@@ -26,15 +30,22 @@ const script =
   ];
 
 export const PEERS = {
-  Millrace: ({ url, folders, isFinite, flags = ['--no-low-latency'] }: Task) => [
+  Millrace: ({
+    url,
+    folders,
+    isFinite,
+    flags = ['--no-low-latency'],
+    transport,
+    command = COMMAND,
+  }: Task) => [
     isFinite
-      ? [process.execPath, COMMAND, 'hls', url, '--out', folders[0], '--once', '--vod']
+      ? [process.execPath, command, 'hls', url, '--out', folders[0], '--once', '--vod']
       : [
           ...[
             process.execPath,
             '--import',
             join(import.meta.dirname, 'loop-delay.js'),
-            COMMAND,
+            command,
             'serve',
           ],
           ...[
@@ -44,12 +55,13 @@ export const PEERS = {
             '--out',
             dirname(folders[0]),
             ...flags,
+            ...(transport ? ['--transport', transport] : []),
           ],
         ],
   ],
-  ffmpeg: ({ url, folders, isFinite }: Task) =>
+  ffmpeg: ({ url, folders, isFinite, transport }: Task) =>
     folders.map((folder) => [
-      ...`ffmpeg -nostdin -v error -rtsp_transport tcp -i ${url} -c copy -f hls -hls_time 2 -hls_segment_type fmp4`.split(
+      ...`ffmpeg -nostdin -v error -rtsp_transport ${transport ?? 'tcp'} -i ${url} -c copy -f hls -hls_time 2 -hls_segment_type fmp4`.split(
         ' ',
       ),
       ...(isFinite
@@ -66,7 +78,7 @@ export const PEERS = {
       ...['max-size-time=2050000000', `location=${join(folder, 'segment-%d.m4s')}`],
     ]),
   'media-stream-library': script('media-stream-library.js'),
-  floor: script('floor.js'),
+  floor: (task: Task) => script(task.transport ? 'udp-floor.js' : 'floor.js')(task),
 };
 
 export type Peer = keyof typeof PEERS;

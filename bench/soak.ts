@@ -1,11 +1,17 @@
-// `npm run soak`: 500 reconnections, and 30 hours of media sent fast. Fails if anything grows.
+// `npm run soak`: 500 reconnections, and hours of false clocks sent fast. Fails if anything grows or drifts.
 import { readdirSync } from 'node:fs';
 import { expect } from 'chai';
 import { HlsPipeline, MemoryStorage, RtspSourceBin } from '../index.js';
-import { driftingCamera, listenersIn, worstSkew } from '../test/support/endurance.js';
+import {
+  driftingCamera,
+  listenersIn,
+  slowVideoCamera,
+  worstPictureError,
+  worstSkew,
+} from '../test/support/endurance.js';
 import { short, startCamera } from '../test/support/camera.js';
 
-const [RECONNECTIONS, HOURS] = [500, 30];
+const [RECONNECTIONS, HOURS, SLOW_VIDEO_HOURS] = [500, 30, 6];
 const rows: { at: string; heapMb: number; listeners: number; descriptors: number }[] = [];
 
 function note(at: string, root: Parameters<typeof listenersIn>[0]) {
@@ -56,4 +62,17 @@ function expectFlat() {
     `In ${(seconds / 3600).toFixed(2)} h, sound was at most ${skewMs} ms from the picture.`,
   );
   expect(skewMs).to.be.most(80);
+}
+{
+  await using camera = await slowVideoCamera(SLOW_VIDEO_HOURS);
+  const result = await worstPictureError(new RtspSourceBin({ url: camera.url }));
+  const { earlyErrorMs, errorMs, pictures, audioSeconds, discontinuities } = result;
+  console.log(
+    `With a video clock 4% slow, ${pictures} pictures were at most ${errorMs} ms from the audio ` +
+      `in ${(audioSeconds / 3600).toFixed(2)} h, with ${discontinuities} discontinuities. ` +
+      `In the first 5 s, which it takes to notice, it was ${earlyErrorMs} ms.`,
+  );
+  expect([pictures, discontinuities]).to.eql([3600 * 24 * SLOW_VIDEO_HOURS, 0]);
+  expect(audioSeconds).to.be.closeTo(3600 * SLOW_VIDEO_HOURS, 0.08);
+  expect(errorMs).to.be.most(80);
 }

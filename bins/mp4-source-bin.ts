@@ -1,11 +1,12 @@
 import { decodeTimeMs } from '../core/chunks.js';
 import { sleep } from '../core/clock.js';
 import type { ElementOptions } from '../core/element.js';
-import { MillraceError, toMillraceError } from '../core/errors.js';
-import type { Track } from '../core/media-source.js';
+import { MillraceError, reportedElsewhere, toMillraceError } from '../core/errors.js';
+import type { SourceTraits, Track } from '../core/media-source.js';
 import { integerOption, invalidOption, MAX_TIMER_MS } from '../core/options.js';
+import { warnOfUnknownOptions } from '../core/unknown-options.js';
 import { FrameSourceBin } from '../sources/frame-source-bin.js';
-import { InputFile, noUsableFileTrack } from '../storage/files/input-file.js';
+import { InputFile } from '../storage/files/input-file.js';
 import { parserContext } from '../elements/codecs/parser.js';
 import {
   frameLimits,
@@ -17,6 +18,12 @@ import type { Mp4FileReader, Mp4Limits } from '../protocols/mp4/file-reader.js';
 import type { MovieTrack } from '../protocols/mp4/movie.js';
 import type { StoredSample } from '../protocols/mp4/stored-samples.js';
 import { TrackParser } from '../protocols/mp4/track-parser.js';
+import { leftOutMessage, nothingReadable } from './mp4-left-out.js';
+
+const UNREADABLE_ENTRY =
+  'Dropped frames where the track changes to a codec that cannot be read, or is encrypted.';
+const AFTER_DROP =
+  'Dropping frames up to the next key frame, because they refer to a frame that is missing.';
 
 /** Options of `Mp4SourceBin`. */
 export interface Mp4SourceBinOptions extends ElementOptions, FrameLimitOptions {
@@ -31,7 +38,7 @@ export interface Mp4SourceBinOptions extends ElementOptions, FrameLimitOptions {
   readonly maxMoovBytes?: number | undefined;
 }
 
-/** One track on its way out. */
+/** The state of one track that is being read. */
 interface Lane {
   readonly track: Track;
   readonly parser: TrackParser;
@@ -42,15 +49,17 @@ interface Lane {
 
 /** Reads a progressive or fragmented MP4 file, piece by piece. */
 export class Mp4SourceBin extends FrameSourceBin {
+  readonly traits: SourceTraits;
   readonly #options: Mp4SourceBinOptions;
   readonly #limits: Mp4Limits;
   readonly #lanes = new Map<number, Lane>();
   #file: Promise<InputFile> | undefined;
   #reader: Mp4FileReader | undefined;
-  /** What the clock and the calendar show at media time 0. */
+  /** The clock's time and the time of day at media time 0. */
   #zero: { readonly clockMs: number; readonly wallclock: number } | undefined;
 
   constructor(options: Mp4SourceBinOptions) {
+    warnOfUnknownOptions('Mp4SourceBinOptions', options);
     const { path, maxBoxDepth = 16, maxMoovBytes = 256 * 1024 * 1024 } = options;
     if (typeof path !== 'string' || !path) throw invalidOption('path', 'a path', path);
     frameLimits(options, 'video');
@@ -61,16 +70,17 @@ export class Mp4SourceBin extends FrameSourceBin {
     super(options);
     this.#options = options;
     this.#limits = limits;
+    this.traits = {
+      isFile: true,
+      isUnpaced: !options.realTime,
+      progress: () => this.progress,
+      longestFrameMs: () => this.#reader?.longestPictureMs ?? 0,
+    };
   }
 
   /** How much of the file has been read, from 0 to 1. */
   get progress(): number {
     return this.#reader?.progress ?? 0;
-  }
-
-  /** @internal True if it gives frames no sooner than they are due. */
-  get isPaced(): boolean {
-    return this.#options.realTime ?? false;
   }
 
   /** @internal */
@@ -79,20 +89,12 @@ export class Mp4SourceBin extends FrameSourceBin {
     const reading = await import('../protocols/mp4/file-reader.js');
     this.#reader = new reading.Mp4FileReader(file, this.#limits, this.warn.bind(this));
     const found = await this.#reader.open().catch((thrown: unknown) => {
-      throw this.#located(thrown);
+      throw this.#errorWithPath(thrown);
     });
     const tracks = found.map((stored, index) => this.#openLane(stored, index));
-    if (this.#lanes.size === 0)
-      throw noUsableFileTrack(
-        tracks.map(({ codec }) => codec),
-        'reading',
-      );
-    for (const { codec, type } of tracks.filter(({ format }) => !format)) {
-      this.warn(
-        'TRACK_LEFT_OUT',
-        `The file's ${type} track is left out: ${codec} is not supported.`,
-      );
-    }
+    if (this.#lanes.size === 0) throw nothingReadable(this.#options.path, found);
+    const leftOut = leftOutMessage(found);
+    if (leftOut) this.warn('TRACK_LEFT_OUT', leftOut);
     if (found.some(({ id, hasCuts }) => hasCuts && this.#lanes.has(id))) {
       this.warn(
         'EDITS_IGNORED',
@@ -108,22 +110,19 @@ export class Mp4SourceBin extends FrameSourceBin {
   protected override play(): void {
     this.#readAll()
       .then(
-        () => this.stop().catch(() => undefined),
-        (thrown: unknown) => this.stopping || this.stopWith(this.#located(thrown)),
+        () => this.stop().catch(reportedElsewhere),
+        (thrown: unknown) => this.stopping || this.stopWith(this.#errorWithPath(thrown)),
       )
-      .catch(() => undefined);
+      .catch(reportedElsewhere);
   }
 
   /** @internal */
   protected override async release(): Promise<void> {
     await super.release();
-    await this.#file?.then(
-      (file) => file.close(),
-      () => undefined,
-    );
+    await this.#file?.then((file) => file.close(), reportedElsewhere);
   }
 
-  #located(thrown: unknown): MillraceError {
+  #errorWithPath(thrown: unknown): MillraceError {
     const error = toMillraceError(thrown);
     if (error.code === 'INPUT_NOT_READABLE') return error;
     return new MillraceError(error.code, `${this.#options.path}: ${error.message}`, {
@@ -142,30 +141,35 @@ export class Mp4SourceBin extends FrameSourceBin {
   }
 
   async #readAll(): Promise<void> {
-    let firstPictureMs: number | undefined;
+    let firstVideoMs: number | undefined;
     for (let shiftMs = 0; ;) {
-      let [startMs, endMs, picturesMs] = [Infinity, 0, 0];
+      let startMs = Infinity;
+      let endMs = 0;
+      let videoMs = 0;
       for await (const sample of this.#reader?.samples() ?? []) {
         if (!this.#options.loop) this.#endShorterTracks();
         const toMs = 1000 / sample.track.clockRate;
         startMs = Math.min(startMs, Math.max(sample.pts * toMs, 0));
         endMs = Math.max(endMs, (sample.pts + sample.duration) * toMs);
         if (sample.track.type === 'video') {
-          firstPictureMs ??= sample.dts * toMs;
-          picturesMs = Math.max(picturesMs, (sample.dts + sample.duration) * toMs - firstPictureMs);
+          firstVideoMs ??= sample.dts * toMs;
+          videoMs = Math.max(videoMs, (sample.dts + sample.duration) * toMs - firstVideoMs);
         }
-        await this.#give(sample, shiftMs);
+        await this.#sendSample(sample, shiftMs);
         if (this.stopping) return;
+      }
+      if (startMs === Infinity) {
+        throw new MillraceError('NO_MEDIA', 'The file is empty: it has a header, and no frames.');
       }
       if (!this.#options.loop || !(endMs > startMs)) return;
       // A trimmed file has pictures before its start, from which the first ones are decoded.
-      shiftMs += Math.max(endMs - startMs, picturesMs);
+      shiftMs += Math.max(endMs - startMs, videoMs);
       // A short file is read from memory, and must let timers and sockets have their turn.
       await new Promise(setImmediate);
     }
   }
 
-  /** A sink that merges tracks would otherwise wait for these. */
+  /** Ends the tracks that have run out, so that a sink that merges tracks does not wait. */
   #endShorterTracks(): void {
     for (const id of this.#reader?.endedTracks ?? []) {
       const lane = this.#lanes.get(id);
@@ -173,23 +177,35 @@ export class Mp4SourceBin extends FrameSourceBin {
     }
   }
 
-  async #give(sample: StoredSample, shiftMs: number): Promise<void> {
+  #drop(lane: Lane, code: string, message: string): void {
+    this.warn(code, message);
+    this.count('dropped');
+    lane.isBroken = true;
+  }
+
+  async #sendSample(sample: StoredSample, shiftMs: number): Promise<void> {
     const { id, clockRate, entries } = sample.track;
-    const [lane, entry] = [this.#lanes.get(id), entries[sample.entry - 1]];
+    const lane = this.#lanes.get(id);
+    const entry = entries[sample.entry - 1];
     if (!lane || sample.size === 0) return;
     const limits = frameLimits(this.#options, lane.track.type);
     if (entry?.format.type !== lane.track.type || sample.size > limits.maxFrameBytes) {
-      if (entry) this.warn('LIMIT_EXCEEDED', limitMessage(limits, 'maxFrameBytes'));
-      this.count('dropped');
-      lane.isBroken = true;
+      if (entry?.format.type === lane.track.type)
+        this.#drop(lane, 'LIMIT_EXCEEDED', limitMessage(limits, 'maxFrameBytes'));
+      else this.#drop(lane, 'FRAMES_UNDECODABLE', UNREADABLE_ENTRY);
       return;
     }
     const shift = Math.round((shiftMs * clockRate) / 1000);
-    const [pts, dts, { duration, keyframe }] = [sample.pts + shift, sample.dts + shift, sample];
+    const pts = sample.pts + shift;
+    const dts = sample.dts + shift;
+    const { duration, keyframe } = sample;
     const endMs = (1000 * (dts + duration)) / clockRate;
-    // The lead-in of a sound encoder would overlap the end of the round before.
+    // An audio encoder's priming frames would overlap the end of the previous loop.
     if (shift > 0 && lane.track.type === 'audio' && endMs <= lane.endMs + 1) return;
-    if (lane.isBroken && !keyframe) return;
+    if (lane.isBroken && !keyframe) {
+      this.#drop(lane, 'FRAME_INCOMPLETE', AFTER_DROP);
+      return;
+    }
     const stored = await (await this.#file)?.read(sample.offset, sample.size);
     if (!stored) return;
     const timeMs = (1000 * dts) / clockRate;
@@ -198,18 +214,17 @@ export class Mp4SourceBin extends FrameSourceBin {
       wallclock: Date.now() - timeMs,
     });
     const frame = {
-      ...{
-        format: entry.format,
-        data: entry.toFrame?.(stored) ?? stored,
-        pts,
-        dts,
-        duration,
-        keyframe,
-      },
+      format: entry.format,
+      data: entry.toFrame?.(stored) ?? stored,
+      pts,
+      dts,
+      duration,
+      keyframe,
       wallclock: Math.round(zero.wallclock + (1000 * pts) / clockRate),
       discontinuity: lane.isBroken,
     };
-    [lane.endMs, lane.isBroken] = [endMs, false];
+    lane.endMs = endMs;
+    lane.isBroken = false;
     const waitMs = this.#options.realTime
       ? zero.clockMs + decodeTimeMs(frame) - this.clock.now()
       : 0;

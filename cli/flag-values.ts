@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { InvalidArgumentError } from 'commander';
 import { systemCode } from '../core/errors.js';
+import type { PictureSize } from '../elements/ffmpeg/plan.js';
 
 const MAX_SECONDS = 2_000_000;
 
@@ -16,10 +18,15 @@ export function port(text: string): number {
   throw new InvalidArgumentError('Give a port from 1 to 65535, or 0 for any that is free.');
 }
 
+/** A shell leaves the `~` in `--out=~/hls` as it is, and a config file has no shell. */
+export function withHome(path: string): string {
+  return path.replace(/^~(?=$|[/\\])/, () => homedir());
+}
+
 /** Reads the file that a flag names. */
 export function fileText(path: string): string {
   try {
-    return readFileSync(path, 'utf8');
+    return readFileSync(withHome(path), 'utf8');
   } catch (thrown) {
     throw new InvalidArgumentError(`That file cannot be read (${systemCode(thrown) ?? ''}).`);
   }
@@ -48,16 +55,8 @@ export function size(text: string): number {
   throw new InvalidArgumentError('Give a number of bytes, or one such as 500M or 20G.');
 }
 
-/** For a flag that may be given several times. */
-export function repeated(text: string, before: readonly string[] = []): string[] {
-  return [...before, text];
-}
-
 /** Reads `640x360`, or `640x` or `x360` for a picture that keeps its shape. */
-export function pictureSize(text: string): {
-  width: number | undefined;
-  height: number | undefined;
-} {
+export function pictureSize(text: string): PictureSize {
   const sides = /^(\d*)[x×](\d*)$/i.exec(text)?.slice(1) ?? [];
   const [width, height] = sides.map((side) => (side ? Number(side) : undefined));
   if ((width ?? height) !== undefined) return { width, height };

@@ -1,3 +1,5 @@
+import type { FalseClock } from '../core/element.js';
+import { WITNESS_NAMES } from '../protocols/timeline/track-clock.js';
 import { fitsMp4 } from '../elements/fmp4-muxer.js';
 import type { ProbedTrack, ProbeResult } from '../pipelines/probe.js';
 
@@ -14,8 +16,8 @@ function factsOf({ track, measured }: ProbedTrack): Record<string, unknown> {
     type: track.type,
     codec: track.codec,
     supported: track.format !== undefined,
-    clockRate: track.clockRate,
-    payloadType: track.rtpmap.payloadType,
+    clockRate: track.clockRate ?? format?.clockRate,
+    payloadType: track.rtpmap?.payloadType,
     controlUrl: track.controlUrl,
     ...(track.backchannel && { backchannel: true }),
     ...(format?.type === 'video' && { width: format.width, height: format.height }),
@@ -41,7 +43,19 @@ function adviceOnVideo({ track, measured }: ProbedTrack): (string | false)[] {
   ];
 }
 
-export function adviceOf({ tracks, warnings }: ProbeResult, hasPlayed: boolean): string[] {
+function adviceOnClock({ type, speed, witness }: FalseClock): string {
+  return (
+    `The ${type} clock is false, and is being repaired by ${WITNESS_NAMES[witness]}: its timestamps ` +
+    `advance ${Number(speed.toPrecision(3))} s in a second. ` +
+    (type === 'video' ? 'Set a frame rate that the camera can keep up, or update' : 'Update') +
+    ' its firmware.'
+  );
+}
+
+export function adviceOf(
+  { tracks, warnings, timeline }: ProbeResult,
+  hasPlayed: boolean,
+): string[] {
   const advice = tracks.flatMap((probed) => {
     const { type, codec, format, backchannel } = probed.track;
     if (backchannel || type === 'application') return [];
@@ -53,12 +67,18 @@ export function adviceOf({ tracks, warnings }: ProbeResult, hasPlayed: boolean):
         : [!fitsMp4({ codec }) && `The sound is ${codec}, which is left out: set AAC or G.711.`]),
     ];
   });
-  const all = [...advice, ...warnings.map(({ message }) => message)];
+  const onClocks = timeline?.falseClocks.map(adviceOnClock) ?? [];
+  const untold = warnings.filter(({ code }) => code !== 'CLOCK_RATE_FALSE' || !onClocks.length);
+  const all = [...advice, ...onClocks, ...untold.map(({ message }) => message)];
   return [...new Set(all.filter((line) => line !== false))];
 }
 
 export function probeJson(result: ProbeResult, hasPlayed: boolean): string {
-  const report = { tracks: result.tracks.map(factsOf), advice: adviceOf(result, hasPlayed) };
+  const report = {
+    tracks: result.tracks.map(factsOf),
+    timeline: result.timeline,
+    advice: adviceOf(result, hasPlayed),
+  };
   return JSON.stringify(report, undefined, 2);
 }
 

@@ -1,10 +1,23 @@
+import { EventEmitter } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import { MillraceError, toMillraceError } from '../core/errors.js';
+import { withoutSecrets } from '../gateway/features/control/secrets.js';
+import { readState } from '../gateway/features/control/state-file.js';
 import { Gateway } from '../gateway/gateway.js';
-import { checkStream, type StreamOptions } from '../gateway/options.js';
+import { checkStream, type GatewayOptions, type StreamOptions } from '../gateway/options.js';
 import { isRefused } from '../gateway/status.js';
-import { allows, gatewayOptions, streamOptions, type ServeSettings } from './serve-settings.js';
-import { printError, printNote, printResult, printWarning } from './terminal.js';
+import { identityError } from '../net/listener.js';
+import { logError, logNote, logNotice, logResult, logWarning } from './log.js';
+import { keepWarning } from './retention-flags.js';
+import { changesInWords, planInWords, recordingInWords } from './serve-plan.js';
+import {
+  allows,
+  doubtsAbout,
+  gatewayOptions,
+  streamOptions,
+  type ServeSettings,
+} from './serve-settings.js';
+import { printResult } from './terminal.js';
 import { traceRtsp } from './trace.js';
 
 function streamsOf(settings: ServeSettings): Map<string, StreamOptions> {
@@ -15,7 +28,11 @@ function streamsOf(settings: ServeSettings): Map<string, StreamOptions> {
 
 /** Changes only the streams that differ or were refused. It changes none if one is wrong. */
 function applyStreams(gateway: Gateway, before: ServeSettings, after: ServeSettings): void {
-  const [old, next] = [streamsOf(before), streamsOf(after)];
+  const controlled = gateway.featureOf('control')?.changedStreams;
+  const ownOf = (settings: ServeSettings): Map<string, StreamOptions> =>
+    new Map([...streamsOf(settings)].filter(([name]) => !controlled?.has(name)));
+  const old = ownOf(before);
+  const next = ownOf(after);
   const refused = new Set(gateway.streams.filter(isRefused).map(({ name }) => name));
   const differs = ([name]: [string, unknown]): boolean =>
     refused.has(name) || !isDeepStrictEqual(old.get(name), next.get(name));
@@ -24,80 +41,132 @@ function applyStreams(gateway: Gateway, before: ServeSettings, after: ServeSetti
   for (const [name, options] of [...next].filter(differs)) gateway.add(name, options);
 }
 
-/** Stops once every pulled stream has ended. The function that it returns tells the first failure. */
-function stopAtEnd(
-  gateway: Gateway,
-  settings: ServeSettings,
-  stop: () => void,
-): () => Error | undefined {
+/** Stops once every pulled stream has ended. Their failures are added to the list that it returns. */
+function stopAtEnd(gateway: Gateway, settings: ServeSettings, stop: () => void): Error[] {
   const left = new Set(
     [...(settings.streams ?? [])].flatMap(([name, { source }]) => (source ? name : [])),
   );
-  let failure: Error | undefined;
+  const failures: Error[] = [];
   gateway.on('source', (name, source) => {
     source.once('close', () => {
-      failure ??= source.errored ?? undefined;
+      if (source.errored) failures.push(source.errored);
       left.delete(name);
       if (left.size === 0) stop();
     });
   });
-  return () => failure;
+  return failures;
 }
 
-/** Runs a gateway until the signal aborts. With `reloads`, SIGHUP has it `load` its settings again. */
+/** Throws for whatever is wrong with the settings. The gateway has not been started. */
+function createGateway(settings: ServeSettings, hasConfig: boolean, more: GatewayOptions): Gateway {
+  const { streams, rtspPort, rtmpPort, webrtcPort, controlLogin } = settings;
+  if (
+    !streams?.size &&
+    (rtspPort ?? rtmpPort ?? webrtcPort ?? controlLogin) === undefined &&
+    !hasConfig
+  ) {
+    throw new MillraceError(
+      'INVALID_OPTION',
+      'Give NAME=INPUT, --config, --control-login, or a port to publish to.',
+    );
+  }
+  const gateway = new Gateway({
+    ...gatewayOptions(settings),
+    connectionDefaults: settings,
+    ...more,
+  });
+  applyStreams(gateway, {}, settings);
+  return gateway;
+}
+
+/** Prints what would run. It opens no port, dials nothing and writes nothing. */
+export async function checkServe(settings: ServeSettings, hasConfig: boolean): Promise<void> {
+  await createGateway(settings, hasConfig, {}).stop();
+  const { tls, stateFile } = gatewayOptions(settings);
+  try {
+    if (tls) (await import('node:tls')).createSecureContext({ key: tls.key, cert: tls.cert });
+  } catch (thrown) {
+    throw identityError(thrown);
+  }
+  for (const doubt of doubtsAbout(settings)) logWarning(doubt);
+  const changes = stateFile === undefined ? [] : await readState(stateFile);
+  const streams = new Map(settings.streams);
+  for (const [name, config] of changes) {
+    if (config) streams.set(name, withoutSecrets(config));
+    else streams.delete(name);
+  }
+  for (const line of planInWords({ ...settings, streams })) printResult(line);
+}
+
+/** Runs a gateway until the signal aborts. With a config file, it is to `load` again at SIGHUP. */
 export async function runServe(
   load: () => ServeSettings,
-  reloads: boolean,
+  hasConfig: boolean,
   signal: AbortSignal,
 ): Promise<void> {
   const first = load();
   let settings = first;
-  if (!first.streams?.size && (first.rtspPort ?? first.rtmpPort) === undefined && !reloads) {
-    throw new MillraceError(
-      'INVALID_OPTION',
-      'Give NAME=INPUT, --config, or a port to publish to.',
-    );
-  }
-  const gateway = new Gateway({
-    ...gatewayOptions(first),
-    authorize: (access) => allows({ ...settings, host: first.host }, access),
+  /** The same, with the host that it still listens on after a reload. */
+  let inForce = first;
+  const gateway = createGateway(first, hasConfig, {
+    authorize: (access) => allows(inForce, access),
     signal,
   });
-  applyStreams(gateway, {}, first);
-  gateway.on('warning', printWarning).on('source', (_, source) => traceRtsp(source));
-  if (gateway.rtspServer) traceRtsp(gateway.rtspServer);
+  gateway.on('warning', logWarning).on('notice', logNotice);
+  gateway.on('source', (_, source) => traceRtsp(source));
+  const rtspServer = gateway.featureOf('rtsp')?.server;
+  if (rtspServer instanceof EventEmitter) traceRtsp(rtspServer);
   let isStopping = false;
   const stop = (): void => {
     isStopping = true;
     void gateway.stop();
   };
-  const failure = first.once ? stopAtEnd(gateway, first, stop) : undefined;
+  const failures = first.once ? stopAtEnd(gateway, first, stop) : [];
 
   const reload = (): void => {
-    // It goes on listening, because an unheard SIGHUP would kill it before its files are complete.
+    // The listener stays, or a SIGHUP would kill the process before its files are complete.
     if (isStopping || signal.aborted) return;
+    if (!hasConfig) {
+      logNote('RELOADED', 'There is no --config to read again. Going on as before.');
+      return;
+    }
     try {
       const next = load();
       const needsRestart = !isDeepStrictEqual(gatewayOptions(next), gatewayOptions(first));
       applyStreams(gateway, settings, next);
+      for (const change of changesInWords(settings, next)) logNote('SETTING_CHANGED', change);
+      for (const name of gateway.featureOf('control')?.changedStreams?.keys() ?? []) {
+        if (!next.streams?.has(name)) continue;
+        logNote(
+          'STREAM_OVERRIDDEN',
+          `${name}: The control API has changed this stream, so its entry is not used.`,
+        );
+      }
       settings = next;
-      printNote(
+      inForce = { ...next, host: first.host };
+      for (const doubt of needsRestart ? doubtsAbout(next) : []) logWarning(doubt);
+      logNote(
+        'RELOADED',
         `Reloaded the streams and logins.${needsRestart ? ' The other changes need a restart.' : ''}`,
       );
     } catch (thrown) {
-      printError(toMillraceError(thrown));
-      printNote('Going on with the settings from before.');
+      logError(toMillraceError(thrown));
+      logNote('RELOAD_FAILED', 'Going on with the settings from before.');
     }
   };
-  if (reloads) process.on('SIGHUP', reload);
+  process.on('SIGHUP', reload);
 
+  keepWarning(doubtsAbout(first));
+  const recording = recordingInWords(gatewayOptions(first));
+  if (recording) logNote('KEEPING', recording);
   await gateway.start();
-  const { http, rtsp, rtmp } = gateway.urls;
-  if (http) printResult(`Dashboard: ${http}/`);
-  if (rtsp) printResult(`RTSP: ${rtsp}/NAME`);
-  if (rtmp) printResult(`RTMP: ${rtmp}/live/NAME`);
+  const { http, rtsp, rtmp, webrtc } = gateway.urls;
+  if (http) logResult('LISTENING', `Dashboard: ${http}/`);
+  if (rtsp) logResult('LISTENING', `RTSP: ${rtsp}/NAME`);
+  if (rtmp) logResult('LISTENING', `RTMP: ${rtmp}/live/NAME`);
+  if (http && webrtc)
+    logResult('LISTENING', `WebRTC: ${http}/NAME/whep and /NAME/whip, with media at ${webrtc}`);
   const timer = first.duration && setTimeout(stop, first.duration);
   await gateway.run().finally(() => clearTimeout(timer));
-  const error = failure?.();
-  if (error) throw error;
+  if (failures[0]) throw failures[0];
 }

@@ -1,5 +1,5 @@
 import type { RtspRequest, RtspResponse } from '../protocols/rtsp/message.js';
-import { printNote } from './terminal.js';
+import { logTrace } from './log.js';
 
 let isVerbose = false;
 
@@ -17,7 +17,7 @@ function print(message: RtspRequest | RtspResponse): void {
     ...(body.length > 0 ? ['', ...body.toString().trimEnd().split(/\r?\n/)] : []),
   ];
   const mark = message.type === 'request' ? '>' : '<';
-  printNote(`${lines.map((line) => `${mark} ${line}`).join('\n')}\n`);
+  logTrace(`${lines.map((line) => `${mark} ${line}`).join('\n')}\n`);
 }
 
 /** With `--verbose`, prints the RTSP messages that an emitter tells of. */

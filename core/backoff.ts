@@ -2,7 +2,9 @@ import { durationOption } from './options.js';
 
 /** How long to wait between attempts: doubling from `initialMs` up to `maxMs`. */
 export interface Backoff {
+  /** The first wait. It doubles with each failure. */
   readonly initialMs: number;
+  /** The longest wait. */
   readonly maxMs: number;
 }
 

@@ -41,8 +41,9 @@ export interface RtpPacket extends RtpFields, Timed<RtpFormat> {
   readonly ordinal?: number | undefined;
 }
 
-/** One picture, one unit of sound or one message. */
+/** One video frame, one audio frame or one message. */
 export interface Frame<F extends Format = Format> extends Timed<F> {
+  /** The encoded bytes, or the pixels of a raw picture. Branches share it, so do not change it. */
   readonly data: Buffer;
   /** When to decode it, in the ticks of `pts`. */
   readonly dts: number;
@@ -84,10 +85,21 @@ export function kindOf(chunk: unknown): ChunkKind | undefined {
   return 'data' in chunk && 'dts' in chunk ? 'frame' : undefined;
 }
 
+/** True for the init segment of fragmented MP4. */
+export function isInit(chunk: unknown): chunk is Mp4Chunk & { readonly kind: 'init' } {
+  return chunk instanceof Uint8Array && (chunk as Partial<Mp4Chunk>).kind === 'init';
+}
+
 /** The bytes of media in a chunk of any kind. */
 export function sizeOf(chunk: unknown): number {
   const sized = chunk as { payload?: Buffer; data?: Buffer; length?: number } | null | undefined;
   return (sized?.payload ?? sized?.data ?? sized)?.length ?? 0;
+}
+
+/** What a chunk of MP4 says, without its bytes. */
+export function infoOf(chunk: Mp4ChunkInfo): Mp4ChunkInfo {
+  const { kind, format, durationMs, keyframe, beforeKeyframe, wallclock, discontinuity } = chunk;
+  return { kind, format, durationMs, keyframe, beforeKeyframe, wallclock, discontinuity };
 }
 
 /** A copy that says that something is missing before it. It shares the original's bytes. */
@@ -96,12 +108,10 @@ export function markDiscontinuity<T>(chunk: T): T {
   if (kind === 'frame' || kind === 'rtp-packet') return { ...chunk, discontinuity: true };
   if (kind !== 'mp4') return chunk;
   const original = chunk as Mp4Chunk;
-  const { format, durationMs, keyframe, beforeKeyframe, wallclock } = original;
-  const info = { kind: original.kind, format, durationMs, keyframe, beforeKeyframe, wallclock };
-  return Object.assign(original.subarray(), info, { discontinuity: true }) as T;
+  return Object.assign(original.subarray(), infoOf(original), { discontinuity: true }) as T;
 }
 
 /** A frame's decoding time in milliseconds, for comparing tracks. */
-export function decodeTimeMs(frame: Frame): number {
+export function decodeTimeMs(frame: Pick<Frame, 'dts' | 'format'>): number {
   return (frame.dts * 1000) / frame.format.clockRate;
 }

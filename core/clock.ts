@@ -11,11 +11,18 @@ export const systemClock: Clock = {
   now: () => performance.now(),
   schedule(delayMs, callback) {
     const timer = setTimeout(callback, Math.ceil(delayMs));
-    return () => {
-      clearTimeout(timer);
-    };
+    return () => clearTimeout(timer);
   },
 };
+
+const epochs = new WeakMap<Clock, number>();
+
+/** The time of day. On a clock other than real time, it passes as that clock does. */
+export function dateOn(clock: Clock): number {
+  if (clock === systemClock) return Date.now();
+  if (!epochs.has(clock)) epochs.set(clock, Date.now() - clock.now());
+  return Math.round((epochs.get(clock) ?? 0) + clock.now());
+}
 
 /** Ticks at whole multiples of the interval, so lateness does not add up. Missed ticks are skipped. */
 export function repeat(clock: Clock, intervalMs: number, callback: () => void): () => void {
@@ -28,9 +35,7 @@ export function repeat(clock: Clock, intervalMs: number, callback: () => void): 
     callback();
   };
   let cancel = clock.schedule(intervalMs, tick);
-  return () => {
-    cancel();
-  };
+  return () => cancel();
 }
 
 /** Resolves after a delay, or as soon as the signal aborts. */
@@ -48,13 +53,17 @@ export function sleep(clock: Clock, delayMs: number, signal: AbortSignal): Promi
 }
 
 /** Waits until a promise settles, however it does, but no longer than a deadline. */
-export async function settledWithin(
+export function settledWithin(
   clock: Clock,
   deadlineMs: number,
   promise: Promise<unknown>,
 ): Promise<void> {
-  const settled = new AbortController();
-  const abort = (): void => settled.abort();
-  promise.then(abort, abort);
-  await sleep(clock, deadlineMs, settled.signal);
+  return new Promise((resolve) => {
+    const cancel = clock.schedule(deadlineMs, resolve);
+    const settle = (): void => {
+      cancel();
+      resolve();
+    };
+    promise.then(settle, settle);
+  });
 }

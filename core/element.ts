@@ -3,6 +3,7 @@ import type { Accepts } from './accepts.js';
 import type { Clock } from './clock.js';
 import type { Warning } from './errors.js';
 import type { Emitter } from './events.js';
+import type { MediaType } from './format.js';
 import type { Pad } from './pads/pads.js';
 import { withElement } from './with-element.js';
 
@@ -12,6 +13,23 @@ export interface ElementOptions {
   readonly signal?: AbortSignal | undefined;
   /** Default: the clock of the bin around it, or else real time. */
   readonly clock?: Clock | undefined;
+}
+
+/** A track whose timestamps run at a false rate, and are being overruled. */
+export interface FalseClock {
+  readonly type: MediaType;
+  readonly codec: string;
+  /** How many seconds its timestamps advance in a second. */
+  readonly speed: number;
+  /** What its time goes by. */
+  readonly witness: 'other-track' | 'arrival' | 'sender-reports' | 'frame-rate' | 'payload';
+}
+
+/** How far a live source trusts the timestamps of its present connection. */
+export interface TimelineStats {
+  /** While it is `checking`, for up to 2.5 s at the start, it holds its media back. */
+  readonly state: 'checking' | 'trusted' | 'repaired';
+  readonly falseClocks: readonly FalseClock[];
 }
 
 /** What has passed through an element so far. Trouble in its children and pads counts as its own. */
@@ -28,10 +46,13 @@ export interface ElementStats {
   readonly lost: number;
   /** How often it met each warning code. */
   readonly warnings: Readonly<Record<string, number>>;
+  /** Present in a source of RTSP or RTMP once it plays, and in an `RtpDemuxer`. */
+  readonly timeline?: TimelineStats | undefined;
 }
 
 /** Events that every element emits, beside those of its Node stream. */
 export interface ElementEvents {
+  /** Trouble that was survived. Each code is emitted at most once in ten seconds. */
   warning: [warning: Warning];
   'pad-added': [pad: Pad];
   'pad-removed': [pad: Pad];
@@ -65,6 +86,8 @@ export interface Element<Events = ElementEvents> extends Emitter<Events> {
   admit(chunk: unknown): void;
   /** @internal Destroys the element with what was thrown in it. */
   fail(thrown: unknown): void;
+  /** @internal Calls back unless the element has ended, and fails it with what is thrown. */
+  runGuarded(callback: () => void): void;
   /** @internal Counts a warning of a child or a pad. */
   tally(code: string): void;
   /** @internal The clock of a child or a pad that has none of its own. */

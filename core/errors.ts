@@ -26,6 +26,9 @@ export interface Warning {
   readonly count: number;
 }
 
+/** Something that belongs in a log, and is no trouble: a deletion, or a recovery. */
+export type Notice = Omit<Warning, 'count'>;
+
 /** How code without I/O reports trouble that it survived. */
 export type Warn = (code: string, message: string) => void;
 
@@ -34,6 +37,16 @@ export function toMillraceError(thrown: unknown, code = 'ELEMENT_FAILED'): Millr
   if (thrown instanceof MillraceError) return thrown;
   const message = thrown instanceof Error ? thrown.message : String(thrown);
   return new MillraceError(code, message, { cause: thrown });
+}
+
+/** Handles a failure that the user hears of by another way: an `error` event, or another promise. */
+export function reportedElsewhere(): undefined {
+  return undefined;
+}
+
+/** Handles the failure of a clean-up or a look-up that its caller can do without. */
+export function bestEffort(): undefined {
+  return undefined;
 }
 
 /** The `code` of a system error, such as `ENOENT`. */

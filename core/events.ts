@@ -12,3 +12,8 @@ export type Listener<Arguments> = (...values: Arguments & unknown[]) => void;
 
 /** An `EventEmitter` with typed listeners, for what is not a stream. */
 export const TypedEmitter = EventEmitter as new <Events>() => Emitter<Events> & EventEmitter;
+
+/** Resolves once a stream has closed, whether or not it failed. */
+export async function whenClosed(stream: EventEmitter & { closed: boolean }): Promise<void> {
+  if (!stream.closed) await new Promise((resolve) => stream.once('close', resolve));
+}

@@ -1,7 +1,20 @@
 import { TransformElement, type ElementEvents, type ElementSetup } from './element.js';
 import { runRelease, runStep, type Done } from './step.js';
 
-/** The base of an element that takes chunks and gives chunks: a `Transform`. */
+/**
+ * The base of an element that takes chunks and gives chunks: a `Transform`.
+ *
+ * @example
+ * ```ts
+ * import { Filter, type Frame } from 'millrace';
+ *
+ * class KeyFrames extends Filter<Frame, Frame> {
+ *   protected override process(frame: Frame): void {
+ *     if (frame.keyframe) this.push(frame);
+ *   }
+ * }
+ * ```
+ */
 export abstract class Filter<In, Out, Events = ElementEvents> extends TransformElement<
   In,
   Out,

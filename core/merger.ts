@@ -1,15 +1,15 @@
 import { decodeTimeMs, type Frame } from './chunks.js';
-import {
-  DuplexElement,
-  WritableElement,
-  type ElementEvents,
-  type ElementOptions,
-  type Input,
-} from './element.js';
+import { DuplexElement, WritableElement } from './element.js';
+import type { ElementEvents, ElementOptions, Input } from './element.js';
+import { MillraceError } from './errors.js';
 import type { Format } from './format.js';
+import { encoderAdvice } from './link-advice.js';
+import { OWNERSHIP, ownershipOf, type Ownership } from './memory/ownership.js';
+import { warnOfMistake } from './mistake.js';
 import { durationOption, integerOption } from './options.js';
 import { DEFAULT_QUEUE_BYTES, type PadOptions } from './pads/output-pad.js';
 import { padsOf, placePad } from './pads/pads.js';
+import { pathOf } from './placement.js';
 import { Queue } from './queue.js';
 import { runStep, type Done } from './step.js';
 
@@ -26,6 +26,8 @@ export interface MergerOptions extends ElementOptions {
   readonly keepOpen?: boolean | undefined;
   /** @internal All inputs have one source, so a full one holds up the one that it would wait for. */
   readonly hasOneSource?: boolean | undefined;
+  /** @internal No input waits for another, because the output keeps its tracks apart. */
+  readonly isUnordered?: boolean | undefined;
 }
 
 /** Options of an input pad. */
@@ -52,11 +54,17 @@ function isFull({ queue, queueBytes }: Lane): boolean {
 }
 
 class InputPad extends WritableElement<Frame, ElementEvents> {
+  readonly #merger: object;
   readonly #accept: (frame: Frame, done: Done) => void;
 
-  constructor(accept: (frame: Frame, done: Done) => void) {
+  constructor(merger: object, accept: (frame: Frame, done: Done) => void) {
     super({ accepts: FRAMES });
+    this.#merger = merger;
     this.#accept = accept;
+  }
+
+  get [OWNERSHIP](): Ownership {
+    return ownershipOf(this.#merger);
   }
 
   override _write(frame: Frame, _encoding: string, done: Done): void {
@@ -76,35 +84,48 @@ export abstract class Merger<Out, Events = ElementEvents> extends DuplexElement<
   Out,
   Events
 > {
+  /** @internal The codecs that `leaveOut` has warned of. */
+  protected readonly leftOut = new Set<string>();
+  /** @internal The sink bin whose inputs all lead to it, if there is one. */
+  frontOf: object | undefined;
   readonly #maxWaitMs: number;
   readonly #hasOneSource: boolean;
+  readonly #isUnordered: boolean;
   #keepOpen: boolean;
   #lanes: readonly Lane[] = [];
-  /** Lanes that the subclass hears of once those that they may replace have gone. */
+  /** New lanes, which are announced to the subclass once the ended lanes have drained. */
   #newLanes: [Lane, Format | undefined][] = [];
   #ownLane: Lane | undefined;
   #wanted = true;
-  /** While the reader holds everything back, no input can be blamed for having nothing. */
+  /** `maxWaitMs` counts from here, so that time spent under backpressure is left out. */
   #resumedAtMs = -Infinity;
+  #hasCarried = false;
   #isDraining = false;
   #isFinished = false;
   #cancelTimer: (() => void) | undefined;
 
   constructor(options: MergerOptions = {}) {
-    const { maxWaitMs = 1000, keepOpen = false, hasOneSource = false, ...rest } = options;
+    const {
+      maxWaitMs = 1000,
+      keepOpen = false,
+      hasOneSource = false,
+      isUnordered = false,
+      ...rest
+    } = options;
     super({ ...rest, accepts: FRAMES });
     this.#maxWaitMs = durationOption('maxWaitMs', maxWaitMs, 0);
     this.#keepOpen = keepOpen;
     this.#hasOneSource = hasOneSource;
+    this.#isUnordered = isUnordered;
     this.once('pipe', () => this.#useOwnLane());
   }
 
   /** A further writable side, for one more track. */
   input({ id, queueBytes, format }: InputOptions = {}): Input<Frame> {
     const lane = createLane(queueBytes);
-    const pad = new InputPad((frame, done) => this.#accept(lane, frame, done));
+    const pad = new InputPad(this, (frame, done) => this.#accept(lane, frame, done));
     placePad(this, pad, 'input', id);
-    // An input that fails has only ended: whoever linked it hears why, and the rest go on.
+    // A failed input counts as ended, so the others go on. Whoever linked it gets the error.
     pad.once('close', () => this.#end(lane));
     if (this.#isFinished || this.destroyed) {
       process.nextTick(() => pad.destroy(this.errored ?? undefined));
@@ -116,6 +137,15 @@ export abstract class Merger<Out, Events = ElementEvents> extends DuplexElement<
 
   /** @internal Handles the frames of all inputs, in time order. */
   protected abstract process(frame: Frame, lane: Lane): void;
+
+  /** @internal Warns, once for each codec, that `output` cannot carry a track. */
+  protected leaveOut({ codec }: Format, output: string): void {
+    if (this.leftOut.has(codec)) return;
+    this.leftOut.add(codec);
+    const message = `${output} cannot carry ${codec}, so that track is left out.`;
+    if (codec !== 'raw') this.warn('TRACK_LEFT_OUT', message);
+    else warnOfMistake(this, 'TRACK_LEFT_OUT', `${message} ${encoderAdvice(this.#linkedPath)}`);
+  }
 
   /** @internal False for frames that are to be dropped, and not waited for. */
   protected carries?(format: Format, lane: Lane): boolean;
@@ -169,6 +199,11 @@ export abstract class Merger<Out, Events = ElementEvents> extends DuplexElement<
     done(error);
   }
 
+  /** The path of what the user has linked: itself, or the sink bin whose inlet it reads. */
+  get #linkedPath(): string {
+    return pathOf(this.frontOf ?? this);
+  }
+
   #useOwnLane(): Lane {
     if (!this.#ownLane) this.#open((this.#ownLane = createLane()), undefined);
     return this.#ownLane;
@@ -194,6 +229,7 @@ export abstract class Merger<Out, Events = ElementEvents> extends DuplexElement<
       lane.state = 'idle';
     } else {
       lane.state = 'live';
+      this.#hasCarried = true;
       const sinceMs = this.#lanes.length > 1 ? this.clock.now() : 0;
       lane.queue.push({ data: frame.data, frame, sinceMs });
     }
@@ -210,7 +246,7 @@ export abstract class Merger<Out, Events = ElementEvents> extends DuplexElement<
     if (this.#isDraining || this.#isFinished || this.destroyed) return;
     this.#isDraining = true;
     try {
-      // A writer that is let go on may deliver at once.
+      // A writer that is resumed may deliver its next frame synchronously.
       do while (this.#wanted && this.#releaseOne());
       while (this.#resumeWriters());
       if (this.#lanes.length === 0 && !this.#keepOpen) this.#complete();
@@ -229,13 +265,16 @@ export abstract class Merger<Out, Events = ElementEvents> extends DuplexElement<
       const head = lane.queue.at(0);
       if (head) {
         const timeMs = decodeTimeMs(head.frame);
-        if (!earliest || timeMs < earliestMs) [earliest, earliestMs] = [lane, timeMs];
+        if (!earliest || timeMs < earliestMs) {
+          earliest = lane;
+          earliestMs = timeMs;
+        }
       } else if (lane.state === 'ended') {
         this.#lanes = this.#lanes.filter((other) => other !== lane);
         this.laneEnded?.(lane);
         return true;
       } else if (lane.state === 'live') {
-        isAnyAwaited = true;
+        isAnyAwaited = !this.#isUnordered;
       }
     }
     if (this.#newLanes.length > 0) {
@@ -280,6 +319,8 @@ export abstract class Merger<Out, Events = ElementEvents> extends DuplexElement<
   #complete(): void {
     this.#isFinished = true;
     this.#cancelTimer?.();
+    if (this.leftOut.has('raw') && !this.#hasCarried)
+      throw new MillraceError('WRONG_LINK', encoderAdvice(this.#linkedPath));
     this.finish?.();
     this.push(null);
     if (!this.#ownLane && !this.writableEnded) this.end();

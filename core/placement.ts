@@ -15,6 +15,12 @@ export function parentOf(node: object): object | undefined {
   return placements.get(node)?.parent;
 }
 
+/** The node, and then each bin around it, from the inside out. */
+export function lineageOf(node: object): object[] {
+  const parent = parentOf(node);
+  return parent ? [node, ...lineageOf(parent)] : [node];
+}
+
 export function nameOf(node: object): string | undefined {
   return placements.get(node)?.name;
 }

@@ -1,7 +1,20 @@
 import { WritableElement, type ElementEvents, type ElementSetup } from './element.js';
 import { runRelease, runStep, type Done } from './step.js';
 
-/** The base of an element that only takes chunks: a `Writable`. */
+/**
+ * The base of an element that only takes chunks: a `Writable`.
+ *
+ * @example
+ * ```ts
+ * import { Sink, type Frame } from 'millrace';
+ *
+ * class FrameLog extends Sink<Frame> {
+ *   protected override process({ pts, format, data }: Frame): void {
+ *     console.log(`${data.length} bytes at ${pts / format.clockRate} s`);
+ *   }
+ * }
+ * ```
+ */
 export abstract class Sink<In, Events = ElementEvents> extends WritableElement<In, Events> {
   #setUp: Promise<void> | undefined;
 

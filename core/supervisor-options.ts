@@ -1,7 +1,6 @@
-import { backoffOption, type Backoff } from './backoff.js';
-import { systemClock, type Clock } from './clock.js';
+import type { Backoff } from './backoff.js';
+import type { Clock } from './clock.js';
 import type { MillraceError, Warning } from './errors.js';
-import { choiceOption, durationOption, integerOption } from './options.js';
 
 /** What a supervisor can run: a pipeline, a side process, another supervisor, or your own. */
 export interface Runnable {
@@ -38,33 +37,9 @@ export interface RestartOptions {
 /** Events of `Supervisor`. The warnings of its children are its own too. */
 export interface SupervisorEvents {
   'child-started': [name: string, child: Runnable];
+  /** A child has ended, with its error if it failed. */
   'child-terminated': [name: string, error: MillraceError | undefined];
+  /** A child will be started again after this wait. */
   'child-restarting': [name: string, delayMs: number];
   warning: [warning: Warning];
-}
-
-/** The options of a supervisor, checked and complete. */
-export interface SupervisorSettings {
-  readonly isOneForAll: boolean;
-  readonly backoff: Backoff;
-  readonly maxRestarts: number;
-  readonly withinMs: number;
-  readonly keepOpen: boolean;
-  readonly signal: AbortSignal | undefined;
-  readonly clock: Clock;
-}
-
-export function supervisorSettings(options: SupervisorOptions): SupervisorSettings {
-  const { strategy = 'one-for-one', maxRestarts = Infinity, withinMs = 300_000 } = options;
-  return {
-    isOneForAll:
-      choiceOption('strategy', strategy, ['one-for-one', 'one-for-all']) === 'one-for-all',
-    backoff: backoffOption(options.backoff, { initialMs: 500, maxMs: 30_000 }),
-    maxRestarts:
-      maxRestarts === Infinity ? maxRestarts : integerOption('maxRestarts', maxRestarts, 0),
-    withinMs: durationOption('withinMs', withinMs),
-    keepOpen: options.keepOpen ?? false,
-    signal: options.signal,
-    clock: options.clock ?? systemClock,
-  };
 }

@@ -1,7 +1,7 @@
 import type { Warning } from './errors.js';
 import { redact } from './redact.js';
 
-const REPEAT_AFTER_MS = 10_000;
+export const REPEAT_AFTER_MS = 10_000;
 
 /** Counts warnings by code, and lets each code through at most once in ten seconds. */
 export class WarningLog {

@@ -4,6 +4,7 @@ import { sizeOf } from './chunks.js';
 import { repeat, systemClock, type Clock } from './clock.js';
 import type { Element, ElementSetup, ElementStats, StreamSetup } from './element.js';
 import { MillraceError, toMillraceError } from './errors.js';
+import { Loan, ownershipOf } from './memory/ownership.js';
 import { durationOption } from './options.js';
 import type { Pad } from './pads/pads.js';
 import { nameOf, parentOf, pathOf } from './placement.js';
@@ -39,7 +40,10 @@ export function withElement(stream: unknown): unknown {
       super({ objectMode: true, ...setup });
       this.#accepts = accepts;
       this.#clock = clock;
-      if (accepts) this.on('pipe', (upstream: Readable) => (this.#upstream = upstream));
+      this.on('pipe', (upstream: Readable) => {
+        this.#upstream = upstream;
+        Loan.settle(upstream, ownershipOf(this));
+      });
       this.on('finish', onFinish).on('end', onEnd);
       if (signal) this.#destroyOnAbort(signal);
     }
@@ -90,18 +94,15 @@ export function withElement(stream: unknown): unknown {
       const cancel = this.#own(
         this.clock.schedule(delayMs, () => {
           cancel();
-          this.#guard(callback);
+          this.runGuarded(callback);
         }),
       );
       return cancel;
     }
 
     repeat(intervalMs: number, callback: () => void): () => void {
-      return this.#own(
-        repeat(this.clock, durationOption('intervalMs', intervalMs), () => {
-          this.#guard(callback);
-        }),
-      );
+      durationOption('intervalMs', intervalMs);
+      return this.#own(repeat(this.clock, intervalMs, () => this.runGuarded(callback)));
     }
 
     admit(chunk: unknown): void {
@@ -119,6 +120,14 @@ export function withElement(stream: unknown): unknown {
       this.destroy(toMillraceError(thrown));
     }
 
+    runGuarded(callback: () => void): void {
+      try {
+        if (!this.destroyed) callback();
+      } catch (thrown) {
+        this.fail(thrown);
+      }
+    }
+
     override push(chunk: unknown): boolean {
       if (chunk !== null) {
         if (this.#counts.chunksOut++ === 0) this.emit('stream-start', ownPad(this, 'output'));
@@ -128,7 +137,7 @@ export function withElement(stream: unknown): unknown {
     }
 
     override destroy(...values: [error?: Error]): this {
-      // An error travels on through its neighbours, so the first to name itself is its origin.
+      // An error spreads to neighbours, so only the first element that it destroys sets its path.
       if (values[0] instanceof MillraceError) values[0].path ??= this.path;
       for (const cancel of this.#timers ?? []) cancel();
       return super.destroy(...values);
@@ -136,14 +145,6 @@ export function withElement(stream: unknown): unknown {
 
     get #parent(): Partial<Element> | undefined {
       return parentOf(this);
-    }
-
-    #guard(callback: () => void): void {
-      try {
-        callback();
-      } catch (thrown) {
-        this.fail(thrown);
-      }
     }
 
     #own(cancelTimer: () => void): () => void {
@@ -166,9 +167,7 @@ export function withElement(stream: unknown): unknown {
       };
       if (signal.aborted) process.nextTick(abort);
       signal.addEventListener('abort', abort, { once: true });
-      this.once('close', () => {
-        signal.removeEventListener('abort', abort);
-      });
+      this.once('close', () => signal.removeEventListener('abort', abort));
     }
   };
 }

@@ -3,10 +3,15 @@ import { MillraceError } from '../core/errors.js';
 import type { Format, MediaType } from '../core/format.js';
 import { Merger, type Lane, type MergerOptions } from '../core/merger.js';
 import { durationOption } from '../core/options.js';
-import { allocate } from '../core/memory/recycling.js';
+import { Loan, OWNERSHIP, type Ownership } from '../core/memory/ownership.js';
+import { allocate, release } from '../core/memory/pool.js';
+import { warnOfUnknownOptions } from '../core/unknown-options.js';
 import { findCodec } from '../protocols/codecs/table.js';
-import { Fragmenter } from '../protocols/mp4/fragmenter.js';
+import { Fragmenter, type CutRules } from '../protocols/mp4/fragmenter.js';
 import type { Slot } from '../protocols/mp4/track-table.js';
+
+/** A sample's duration must fit 32 bits at any clock rate. */
+const LONGEST_FRAME_MS = 3_600_000;
 
 /** Options of `Fmp4Muxer`. */
 export interface Fmp4MuxerOptions extends MergerOptions {
@@ -14,34 +19,60 @@ export interface Fmp4MuxerOptions extends MergerOptions {
   readonly fragmentDurationMs?: number | undefined;
   /**
    * The longest that one picture is shown. The rest of a longer gap is cut from all tracks, and
-   * marked as a discontinuity. Default: 60,000.
+   * marked as a discontinuity. Default: an hour, and a minute for a gap after a loss.
    */
   readonly maxFrameDurationMs?: number | undefined;
-  /** Cuts all of a gap after a loss out, as suits a live view. Default: false, which keeps real time. */
+  /** Cuts an outage of all tracks out, as suits a live view. Default: false, which keeps real time. */
   readonly closeGaps?: boolean | undefined;
   /**
-   * While a picture stands still, sound goes out in fragments of its own once this much has come.
-   * That suits a recording, and not HLS. Default: it waits for the next picture.
+   * While the video stalls, audio goes out in fragments of its own once this much has come.
+   * That suits a recording, and not HLS. Default: audio waits for the next video frame.
    */
   readonly maxHoldMs?: number | undefined;
-  /** @internal Only between our own elements. See core/recycling.ts. */
-  readonly releasesFrames?: boolean | undefined;
-  /** @internal */
-  readonly lendsFragments?: boolean | undefined;
+  /** @internal A longer outage of all tracks is cut out, as with `closeGaps`. Default: none is. */
+  readonly maxOutageMs?: number | undefined;
+  /** @internal For live viewers, who need a picture to begin with: drops the audio before the first. */
+  readonly dropsLeadIn?: boolean | undefined;
 }
 
-/** True if the codec table knows how to store a codec in MP4. */
-export function fitsMp4({ codec }: { readonly codec: string }): boolean {
-  return findCodec(codec)?.mp4 !== undefined;
+/** True if the codec table knows how to store a format, or the frames of a track, in MP4. */
+export function fitsMp4(media: { readonly codec: string; readonly format?: unknown }): boolean {
+  // A camera's track of AV1 or VP9 has no format, since they are not read from RTP.
+  const givesFrames = !('format' in media) || media.format !== undefined;
+  return givesFrames && findCodec(media.codec)?.mp4 !== undefined;
 }
 
 /** The error for a set of tracks of which none can be used. */
-export function noUsableTrack(codecs: Iterable<string>, purpose: string): MillraceError {
+export function noUsableTrack(
+  codecs: Iterable<string>,
+  purpose: string,
+  advice = 'Set the camera to H.264 or H.265.',
+): MillraceError {
   return new MillraceError(
     'NO_USABLE_TRACK',
-    `No track can be used for ${purpose}. Found: ${[...codecs].join(', ') || 'none'}. ` +
-      'Set the camera to H.264 or H.265.',
+    `No track can be used for ${purpose}. Found: ${[...codecs].join(', ') || 'none'}. ${advice}`,
   );
+}
+
+function cutRulesOf(options: Fmp4MuxerOptions, defaults: Fmp4MuxerOptions = {}): CutRules {
+  const {
+    fragmentDurationMs = defaults.fragmentDurationMs ?? 500,
+    maxFrameDurationMs = defaults.maxFrameDurationMs ?? LONGEST_FRAME_MS,
+    closeGaps = defaults.closeGaps ?? false,
+    dropsLeadIn = defaults.dropsLeadIn ?? false,
+    maxHoldMs,
+  } = options;
+  return {
+    fragmentDurationMs: durationOption('fragmentDurationMs', fragmentDurationMs, 0),
+    maxFrameDurationMs: Math.min(
+      durationOption('maxFrameDurationMs', maxFrameDurationMs),
+      LONGEST_FRAME_MS,
+    ),
+    maxHoldMs: maxHoldMs === undefined ? Infinity : durationOption('maxHoldMs', maxHoldMs),
+    closeGaps,
+    dropsLeadIn,
+    maxOutageMs: options.maxOutageMs,
+  };
 }
 
 /**
@@ -49,27 +80,22 @@ export function noUsableTrack(codecs: Iterable<string>, purpose: string): Millra
  * Its own side and each `input` carry one track of each type.
  */
 export class Fmp4Muxer extends Merger<Mp4Chunk> {
+  readonly #loan = new Loan(this);
+  readonly #options: Fmp4MuxerOptions;
   readonly #fragmenter: Fragmenter;
   readonly #slots = new Map<Lane, Partial<Record<MediaType, Slot>>>();
-  readonly #leftOut = new Set<string>();
   /** Inputs that may replace one that is about to end, and so get no track of their own yet. */
   readonly #successors = new Map<Lane, Format>();
   #hasTrack = false;
   #hasFrames = false;
 
   constructor(options: Fmp4MuxerOptions = {}) {
+    warnOfUnknownOptions('Fmp4MuxerOptions', options);
     super(options);
-    const { fragmentDurationMs = 500, maxFrameDurationMs = 60_000, maxHoldMs } = options;
-    this.#fragmenter = new Fragmenter({
-      fragmentDurationMs: durationOption('fragmentDurationMs', fragmentDurationMs, 0),
-      maxFrameDurationMs: Math.min(durationOption('maxFrameDurationMs', maxFrameDurationMs), 36e5),
-      maxHoldMs: maxHoldMs === undefined ? Infinity : durationOption('maxHoldMs', maxHoldMs),
-      closeGaps: options.closeGaps ?? false,
-      releasesFrames: options.releasesFrames ?? false,
-      allocate: (size) =>
-        options.lendsFragments && this.listenerCount('data') === 1
-          ? allocate(size)
-          : Buffer.allocUnsafe(size),
+    this.#options = options;
+    this.#fragmenter = new Fragmenter(cutRulesOf(options), {
+      allocate: (size) => (this.#loan.isGranted ? allocate(size) : Buffer.allocUnsafe(size)),
+      copied: release,
       emit: (chunk) => this.push(chunk),
       warn: (code, message) => this.warn(code, message),
       drop: (frames) => this.count('dropped', frames),
@@ -77,12 +103,25 @@ export class Fmp4Muxer extends Merger<Mp4Chunk> {
   }
 
   /** @internal */
+  get [OWNERSHIP](): Ownership {
+    return { lends: true, releases: true };
+  }
+
+  /** @internal Cuts as the sink behind it asks, where its own options say nothing. */
+  adoptDefaults(defaults: Fmp4MuxerOptions): void {
+    this.#fragmenter.rules = cutRulesOf(this.#options, defaults);
+  }
+
+  /** @internal */
+  override emit(event: string | symbol, ...values: unknown[]): boolean {
+    if (event === 'data') this.#loan.handOver(values[0]);
+    return super.emit(event, ...values);
+  }
+
+  /** @internal */
   protected override carries(format: Format, lane: Lane): boolean {
     if (fitsMp4(format)) return true;
-    if (!this.#leftOut.has(format.codec)) {
-      this.#leftOut.add(format.codec);
-      this.warn('TRACK_LEFT_OUT', `MP4 cannot carry ${format.codec}, so that track is left out.`);
-    }
+    this.leaveOut(format, 'MP4');
     if (this.#isSilent(lane)) this.laneEnded(lane);
     return false;
   }
@@ -118,7 +157,7 @@ export class Fmp4Muxer extends Merger<Mp4Chunk> {
 
   /** @internal */
   protected override finish(): void {
-    if (!this.#hasTrack && this.#leftOut.size > 0) throw noUsableTrack(this.#leftOut, 'MP4');
+    if (!this.#hasTrack && this.leftOut.size > 0) throw noUsableTrack(this.leftOut, 'MP4');
     this.#fragmenter.finish();
   }
 

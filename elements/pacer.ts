@@ -3,6 +3,7 @@ import type { ElementOptions } from '../core/element.js';
 import { Filter } from '../core/filter.js';
 import { SyncStart } from '../core/sync-start.js';
 import { MAX_TIMER_MS } from '../core/options.js';
+import { warnOfUnknownOptions } from '../core/unknown-options.js';
 
 /** Options of `Pacer`. */
 export interface PacerOptions extends ElementOptions {
@@ -13,6 +14,21 @@ export interface PacerOptions extends ElementOptions {
 /**
  * Releases frames in real time, by their DTS. Frames that are late pass at once, and so do
  * all when its bin stops.
+ *
+ * @example
+ * ```ts
+ * import { pipeline } from 'node:stream/promises';
+ * import { Pacer, SyncStart } from 'millrace';
+ * import { ArraySource, CollectingSink, sampleClip } from 'millrace/testing';
+ *
+ * const sync = new SyncStart();
+ * const tracks = Object.values(sampleClip());
+ * await Promise.all(
+ *   tracks.map((frames) =>
+ *     pipeline(new ArraySource(frames), new Pacer({ sync }), new CollectingSink()),
+ *   ),
+ * );
+ * ```
  */
 export class Pacer extends Filter<Frame, Frame> {
   readonly #sync: SyncStart;
@@ -20,6 +36,7 @@ export class Pacer extends Filter<Frame, Frame> {
   #wake: (() => void) | undefined;
 
   constructor({ sync = new SyncStart(), ...options }: PacerOptions = {}) {
+    warnOfUnknownOptions('PacerOptions', options);
     super({ ...options, accepts: { kinds: ['frame'] } });
     this.#sync = sync;
     sync.join(this);

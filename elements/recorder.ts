@@ -2,20 +2,26 @@ import { dirname, join } from 'node:path';
 import { ChunkCache } from '../core/pads/chunk-cache.js';
 import type { Mp4Chunk } from '../core/chunks.js';
 import type { ElementEvents } from '../core/element.js';
-import { MillraceError } from '../core/errors.js';
+import { bestEffort, MillraceError, reportedElsewhere } from '../core/errors.js';
+import { SerialQueue } from '../core/serial-queue.js';
 import { Sink } from '../core/sink.js';
 import { checkWritable, exists, outputExists } from '../storage/files/draft-file.js';
 import { noMedia, outputError } from '../storage/files/file-error.js';
-import { checkRecorderOptions, type RecorderOptions } from '../storage/recordings/options.js';
+import { FolderKeeper } from '../storage/recordings/folder-keeper.js';
+import { recordingName } from '../storage/recordings/names.js';
+import {
+  checkRecorderOptions,
+  USUAL_FILE_DURATION_MS,
+  type RecorderOptions,
+} from '../storage/recordings/options.js';
 import { RecordingFile } from '../storage/recordings/recording-file.js';
-import { recordingName, Retention, SWEEP_MS } from '../storage/recordings/retention.js';
+import { Rotation } from '../storage/recordings/rotation.js';
+import type { DeletedRecording } from '../storage/recordings/retention.js';
 
 const SYNC_MS = 400;
+/** How often it makes sure that its file is still there. */
+const PRESENCE_CHECK_MS = 1500;
 const LAST_FRAGMENT_MS = 1000;
-/** Cameras' "ten minutes" of key frames may be a little less. */
-const ROTATION_SLACK_MS = 50;
-/** After an outage of this length, a file's name would no longer tell the time of its pictures. */
-const MAX_OUTAGE_MS = 5000;
 
 /** A file of a recording. */
 export interface Recording {
@@ -27,38 +33,41 @@ export interface Recording {
 
 /** Events of a recorder. */
 export interface RecorderEvents extends ElementEvents {
+  /** A new file has been begun. */
   'file-opened': [file: Recording];
+  /** A file is finished, and has its true duration. */
   'file-closed': [file: Recording];
+  /** A recording has been deleted to keep within a limit. */
+  'file-deleted': [file: DeletedRecording];
 }
 
-/** Writes fragmented MP4 to files that survive a crash. */
+/**
+ * Writes fragmented MP4 to files that survive a crash.
+ *
+ * A fragment is appended every 500 ms, and synced within 400 ms.
+ */
 export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
   readonly #options: RecorderOptions;
   readonly #place: string;
-  readonly #retention: Retention | undefined;
   readonly #cache: ChunkCache<Mp4Chunk>;
+  #keeper: FolderKeeper | undefined;
   #isOn: boolean;
   #file: RecordingFile | undefined;
   #files = 0;
-  #startedAt = 0;
-  #expectedAt = 0;
-  #lengthMs = 0;
-  #isSplitDue = false;
+  #rotation: Rotation | undefined;
   #isSyncDue = false;
   #ending: { closed: Promise<void>; end: () => void; lastChunk: number } | undefined;
-  /** The file is used by one step at a time. */
-  #work: Promise<unknown> = Promise.resolve();
+  readonly #fileSteps = new SerialQueue();
 
   constructor(options: RecorderOptions) {
     checkRecorderOptions(options);
     super({ accepts: { kinds: ['mp4'] } });
-    const { directory, autoStart = true, preEventMs, preEventBytes = 64 * 1024 * 1024 } = options;
+    const { autoStart = true, preEventMs, preEventBytes = 64 * 1024 * 1024 } = options;
     this.#options = options;
-    this.#place = options.path ?? directory ?? '';
+    this.#place = options.path ?? options.directory ?? '';
     this.#isOn = autoStart;
-    // Also while it records, since it may be stopped and started again before the next key frame.
+    // The cache fills during recording too, as a restart may come before the next key frame.
     this.#cache = new ChunkCache(preEventMs ?? 0, preEventBytes);
-    if (directory) this.#retention = Retention.of(directory, options, this.warn.bind(this));
   }
 
   startRecording(): Promise<void> {
@@ -67,85 +76,89 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
     this.#ending?.end();
     const before = this.#isOn ? [] : this.#cache.chunks;
     this.#isOn = true;
-    return this.#inTurn(async () => {
+    return this.#runFileStep(async () => {
       await this.setUp();
       for (const fragment of before) await this.#write(fragment);
     });
   }
 
-  /** What has been filmed by now is still in the muxer, so one more fragment is awaited. */
+  /** The latest frames are still in the muxer, so this waits for one more fragment. */
   stopRecording(): Promise<void> {
-    if (!this.#isOn || this.destroyed) return this.#inTurn(() => this.#close());
+    if (!this.#isOn || this.destroyed) return this.#runFileStep(() => this.#close());
     if (this.#ending) return this.#ending.closed;
+    const lastChunk = this.stats.chunksIn + Math.max(this.writableLength, 1);
     let end!: () => void;
     const closed = new Promise<void>((resolve) => {
       const cancel = this.after(LAST_FRAGMENT_MS, () => end());
       end = () => {
         cancel();
-        [this.#isOn, this.#ending] = [false, undefined];
-        resolve(this.#inTurn(() => this.#close()));
+        this.#isOn = false;
+        this.#ending = undefined;
+        resolve(this.#runFileStep(() => this.#close()));
       };
     });
-    this.#ending = {
-      closed,
-      end,
-      lastChunk: this.stats.chunksIn + Math.max(this.writableLength, 1),
-    };
+    this.#ending = { closed, end, lastChunk };
     return closed;
   }
 
   protected override async open(): Promise<void> {
     const { path, directory = dirname(path ?? ''), overwrite } = this.#options;
     if (path && !overwrite && (await exists(path))) throw outputExists(path);
+    if (!path) {
+      const deleted = (file: DeletedRecording): void => void this.emit('file-deleted', file);
+      this.#keeper = new FolderKeeper(directory, this.#options, this, deleted);
+      // This comes first, as a disk that is full may take no new file until it has run.
+      await this.#keeper.sweep();
+    }
     await checkWritable(directory, this.#place);
-    await this.#sweep();
-    if (this.#retention) this.repeat(SWEEP_MS, () => void this.#sweep());
+    this.repeat(PRESENCE_CHECK_MS, () => {
+      this.#runFileStep(() => this.#replaceLostFile()).catch(reportedElsewhere);
+    });
   }
 
   protected override process(chunk: Mp4Chunk): Promise<void> | void {
     if (chunk.kind === 'init') return;
     this.#cache.add(chunk, chunk.keyframe);
-    const written = this.#isOn ? this.#inTurn(() => this.#write(chunk)) : undefined;
+    const written = this.#isOn ? this.#runFileStep(() => this.#write(chunk)) : undefined;
     if (this.#ending && this.stats.chunksIn >= this.#ending.lastChunk) this.#ending.end();
     return written;
   }
 
   protected override async finish(): Promise<void> {
-    await this.#inTurn(() => this.#close());
-    if (this.#files > 0 || !this.#isOn) return;
-    throw noMedia();
+    await this.#runFileStep(() => this.#close());
+    if (this.#files === 0 && this.#isOn) throw noMedia();
   }
 
   protected override async release(): Promise<void> {
     this.#ending?.end();
-    // If the disk is what failed, that has been told.
-    await this.#inTurn(() => this.#close()).catch(() => undefined);
-    await this.#retention?.idle;
+    // A disk error has already destroyed the recorder, and was reported then.
+    await this.#runFileStep(() => this.#close()).catch(reportedElsewhere);
+    await this.#keeper?.idle;
   }
 
-  #inTurn(step: () => Promise<void> | undefined): Promise<void> {
-    const done = this.#work.then(step).catch((thrown: unknown) => {
-      const error = outputError(thrown, this.#place);
-      this.destroy(error);
-      throw error;
+  #runFileStep(step: () => Promise<void> | undefined): Promise<void> {
+    return this.#fileSteps.run(async () => {
+      try {
+        await step();
+      } catch (thrown) {
+        const error = outputError(thrown, this.#place);
+        this.destroy(error);
+        throw error;
+      }
     });
-    this.#work = done.catch(() => undefined);
-    return done;
   }
 
   async #write(fragment: Mp4Chunk): Promise<void> {
     if (this.errored) return;
     this.#options.guard?.check();
-    const { directory, path = '', overwrite = false, fileDurationMs = 600_000 } = this.#options;
-    const { format, keyframe, wallclock, discontinuity, durationMs } = fragment;
-    this.#isSplitDue ||= this.#lengthMs >= fileDurationMs - ROTATION_SLACK_MS;
-    this.#isSplitDue ||= discontinuity && wallclock - this.#expectedAt > MAX_OUTAGE_MS;
-    this.#expectedAt = wallclock + durationMs;
-    if (format !== this.#file?.format || (directory && keyframe && this.#isSplitDue))
+    const { directory, path = '', overwrite = false, onWrite } = this.#options;
+    const { fileDurationMs = USUAL_FILE_DURATION_MS } = this.#options;
+    const { format, keyframe, wallclock, durationMs } = fragment;
+    this.#rotation?.note(fragment);
+    if (format !== this.#file?.format || (directory && keyframe && this.#rotation?.isDue))
       await this.#close();
     if (this.#file) {
       await this.#file.append(fragment);
-      this.#lengthMs += durationMs;
       this.#syncSoon();
     } else if (keyframe) {
       const wanted = directory ? join(directory, recordingName(wallclock)) : path;
@@ -155,11 +168,30 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
         fragment,
         this.#options.guard,
       );
-      [this.#startedAt, this.#lengthMs, this.#isSplitDue] = [wallclock, durationMs, false];
+      this.#rotation = new Rotation(fragment, fileDurationMs);
       this.#files++;
+      this.#keeper?.setOpenFile(this.#file.path);
       this.emit('file-opened', { path: this.#file.path, wallclock, durationMs });
-      void this.#sweep();
+      void this.#keeper?.sweep();
     }
+    if (this.#file) onWrite?.(this.#file.layout.size);
+  }
+
+  /** Goes on in a new file, from the latest key frame, if somebody has deleted the open one. */
+  async #replaceLostFile(): Promise<void> {
+    const file = this.#file;
+    if (!file || this.destroyed) return;
+    // A program may rename its one file while it is written, and loses nothing by that.
+    const isInFolder = this.#options.directory !== undefined;
+    if (!(await file.isDeleted()) && !(isInFolder && (await file.isMoved()))) return;
+    this.warn(
+      'RECORDING_REMOVED',
+      `${file.path} was deleted or moved while it was being written. Recording goes on in a new file.`,
+    );
+    // A share may refuse all use of a deleted file. The new one then starts at the next key frame.
+    const fragments = await file.readLatestGroup().catch(bestEffort);
+    await this.#close().catch(bestEffort);
+    for (const fragment of fragments ?? []) await this.#write(fragment);
   }
 
   #syncSoon(): void {
@@ -167,7 +199,7 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
     this.#isSyncDue = true;
     this.after(SYNC_MS, () => {
       this.#isSyncDue = false;
-      this.#inTurn(() => this.#file?.sync()).catch(() => undefined);
+      this.#runFileStep(() => this.#file?.sync()).catch(reportedElsewhere);
     });
   }
 
@@ -175,14 +207,11 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
     const file = this.#file;
     if (!file) return;
     await file.close().finally(() => (this.#file = undefined));
+    this.#keeper?.setOpenFile(undefined);
     this.emit('file-closed', {
       path: file.path,
-      wallclock: this.#startedAt,
+      wallclock: this.#rotation?.startedAt ?? 0,
       durationMs: file.layout.durationMs,
     });
-  }
-
-  async #sweep(): Promise<void> {
-    await this.#retention?.sweep(() => this.#file?.path);
   }
 }

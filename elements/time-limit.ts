@@ -2,7 +2,7 @@ import { decodeTimeMs, type Frame } from '../core/chunks.js';
 import { Filter } from '../core/filter.js';
 import { EndTrim, trimFrame } from '../protocols/mp4/end-trim.js';
 
-/** Who tells a `TimeLimit` its time. */
+/** Tells a `TimeLimit` when to end. */
 export interface Deadline {
   /** The time of display at which the track ends, given its first frame. */
   endMs(first: Frame): number;

@@ -16,33 +16,22 @@ export interface TrackedFrame {
   readonly tracks: readonly MergedTrack[];
 }
 
-/** Merges inputs in time order, for a sink that must tell their tracks apart. */
-export class TrackMerger extends Merger<TrackedFrame> {
+/** The base of an element that merges inputs in time order, and must tell their tracks apart. */
+export abstract class TrackingMerger<Out> extends Merger<Out> {
   readonly #fits: (format: Format) => boolean;
   readonly #byLane = new Map<Lane, Map<MediaType, MergedTrack>>();
-  readonly #leftOut = new Set<string>();
   #tracks: readonly MergedTrack[] = [];
 
+  /** @internal */
   constructor(options: MergerOptions, fits: (format: Format) => boolean) {
     super(options);
     this.#fits = fits;
   }
 
-  /** The codecs that did not fit. */
-  get leftOut(): ReadonlySet<string> {
-    return this.#leftOut;
-  }
-
   /** @internal */
   protected override carries(format: Format): boolean {
     if (this.#fits(format)) return true;
-    if (!this.#leftOut.has(format.codec)) {
-      this.warn(
-        'TRACK_LEFT_OUT',
-        `The output cannot carry ${format.codec}, so that track is left out.`,
-      );
-    }
-    this.#leftOut.add(format.codec);
+    this.leaveOut(format, 'The output');
     return false;
   }
 
@@ -61,15 +50,18 @@ export class TrackMerger extends Merger<TrackedFrame> {
 
   /** @internal */
   protected override process(frame: Frame, lane: Lane): void {
-    // A frame that waits its turn already tells of its track.
+    // Queued frames reveal their tracks, so that the sink learns of all tracks early.
     for (const [other, known] of this.#byLane) {
       const format =
         known.size === 0 && (other === lane ? frame : other.queue.at(0)?.frame)?.format;
       if (format) this.#trackOf(other, format);
     }
     const track = this.#trackOf(lane, frame.format);
-    this.push({ data: frame.data, frame, track, tracks: this.#tracks });
+    this.takeTracked({ data: frame.data, frame, track, tracks: this.#tracks });
   }
+
+  /** @internal */
+  protected abstract takeTracked(tracked: TrackedFrame): void;
 
   #trackOf(lane: Lane, format: Format): MergedTrack {
     const known = this.#byLane.get(lane) ?? new Map<MediaType, MergedTrack>();
@@ -81,5 +73,13 @@ export class TrackMerger extends Merger<TrackedFrame> {
     }
     track.format = format;
     return track;
+  }
+}
+
+/** Gives each frame with its track, to a sink. */
+export class TrackMerger extends TrackingMerger<TrackedFrame> {
+  /** @internal */
+  protected override takeTracked(tracked: TrackedFrame): void {
+    this.push(tracked);
   }
 }

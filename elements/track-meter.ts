@@ -38,7 +38,9 @@ export class TrackMeter extends Sink<Frame> {
     const perSecond = (amount: number): number | undefined =>
       spanMs > 0 ? (1000 * amount) / spanMs : undefined;
     return {
-      ...{ format: last.format, frames, spanMs },
+      format: last.format,
+      frames,
+      spanMs,
       frameRate: perSecond(frames - 1),
       bitRate: perSecond(8 * (bytesIn - last.data.length)),
       keyframeIntervalMs: this.#keyframeIntervalMs,

@@ -1,17 +1,22 @@
 import type { Server, Socket } from 'node:net';
 import { settledWithin } from '../core/clock.js';
+import { bestEffort } from '../core/errors.js';
 import {
   sendText,
+  whenConnected,
   type HttpHandler,
   type HttpRequest,
   type HttpResponse,
 } from '../net/http/http-reply.js';
-import { identityError, isLoopback, listenAt, originOf } from '../net/listener.js';
-import { hostnameOf, whenConnected } from './http-routes.js';
+import { isLoopback } from '../net/access.js';
+import { identityError, listenAt, originOf } from '../net/listener.js';
+import { namesThisComputer } from './default-access.js';
 import type { GatewaySettings } from './options.js';
 
 /** How long responses get to finish at the close. */
 const LINGER_MS = 1000;
+/** All players of a browser share one HTTP/2 session, and each may have a key frame waiting in it. */
+const SESSION_MB = 128;
 
 /** A gateway's own HTTP port. */
 export interface HttpPort {
@@ -24,7 +29,11 @@ async function createHttpServer({ tls }: GatewaySettings, handler: HttpHandler):
   if (!tls) return (await import('node:http')).createServer(handle);
   const { createSecureServer } = await import('node:http2');
   try {
-    return createSecureServer({ key: tls.key, cert: tls.cert, allowHTTP1: true }, handle);
+    const { key, cert } = tls;
+    return createSecureServer(
+      { key, cert, allowHTTP1: true, maxSessionMemory: SESSION_MB },
+      handle,
+    );
   } catch (thrown) {
     throw identityError(thrown);
   }
@@ -44,10 +53,7 @@ export async function openHttpPort(
       responses.add(closed);
       void closed.then(() => responses.delete(closed));
     });
-    // A foreign page can reach loopback by pointing its own name there, but not hide that name.
-    const name = hostnameOf(request) ?? '';
-    const isKnown = isLoopback(name.replace(/^\[|\]$/g, '')) || allowedHosts.includes(name);
-    if (isKnown || !isLoopback(host)) handler(request, response);
+    if (namesThisComputer(request, allowedHosts) || !isLoopback(host)) handler(request, response);
     else
       sendText(
         response,
@@ -61,7 +67,7 @@ export async function openHttpPort(
   const scheme = tls ? 'https' : 'http';
   const url = originOf(scheme, { host, port: await listenAt(server, scheme, { host, port }) });
   // A failure to accept one connection is not the end of the others.
-  server.on('error', () => undefined);
+  server.on('error', bestEffort);
   return {
     url,
     async close() {

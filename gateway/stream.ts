@@ -1,261 +1,218 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { RtspSourceBin } from '../bins/rtsp-source/rtsp-source-bin.js';
-import { toMillraceError, type MillraceError, type Warning } from '../core/errors.js';
-import type { Runnable } from '../core/supervisor-options.js';
-import { Supervisor } from '../core/supervisor.js';
+import { Changes } from '../core/changes.js';
+import { dateOn, type Clock } from '../core/clock.js';
+import type { MillraceError, Notice, Warning } from '../core/errors.js';
+import type { Track } from '../core/media-source.js';
+import { SharedSource } from '../pipelines/shared-source.js';
 import type { Source } from '../sources/source-bin.js';
-import { Changes } from './changes.js';
-import { createSource, type GatewaySettings, type StreamOptions } from './options.js';
-import { Outputs } from './outputs.js';
-import { Relay } from './relay.js';
-import { isRefused, trackStatus, type StreamStatus } from './status.js';
-import { Tap } from './tap.js';
+import { BitRateMeter } from './bit-rate-meter.js';
+import type { FeatureInstance, StreamOutput } from './feature.js';
+import { LiveMuxing } from './live-muxing.js';
+import type { GatewaySettings, StreamOptions } from './options.js';
+import { trackStatus, type StreamStatus } from './status.js';
+import { StreamJobs } from './stream-jobs.js';
+import type { Viewer } from './viewers.js';
 
-const HISTORY_SECONDS = 60;
-const AVERAGED_SECONDS = 4;
-/** While nobody watches a stream, its camera is read less often. */
-const READ_DELAY_MS = { usual: 250, recorded: 100 };
-const UNWATCHED_MS = 5000;
-const MAX_HLS_CLIENTS = 10_000;
+/** A camera that nobody has watched for this long is read less often. */
+const UNWATCHED = { afterMs: 5000, readDelayMs: 250 };
 
-/** Where a `GatewayStream` reports to. */
-export interface StreamListener {
+/** What a `GatewayStream` needs of its gateway. */
+export interface StreamSetup {
+  readonly settings: GatewaySettings;
+  readonly features: Iterable<FeatureInstance>;
   readonly warning: (warning: Warning) => void;
-  /** It has a new source, whose events may be listened to. */
+  readonly notice: (notice: Notice) => void;
+  readonly state: (status: StreamStatus) => void;
   readonly source: (source: Source) => void;
 }
 
-/** One named stream of a gateway: its source, who watches it, and how it fares. */
+/** One named stream of a gateway: its shared source, what the features make of it, and how it fares. */
 export class GatewayStream {
   readonly name: string;
   readonly options: StreamOptions;
-  readonly outputs: Outputs;
+  readonly shared: SharedSource;
+  readonly jobs: StreamJobs;
+  readonly liveMuxing: LiveMuxing;
+  readonly outputs = new Map<FeatureInstance, StreamOutput>();
   readonly changes: Changes;
   /** How long a viewer waits for it to start. */
-  readonly patienceMs: number;
-  /** Viewers that hold it, over RTSP not counted. */
-  httpViewers = 0;
+  readonly startTimeoutMs: number;
+  lastError: StreamStatus['lastError'];
   isRemoved = false;
-  readonly #settings: GatewaySettings;
-  readonly #listener: StreamListener;
-  readonly #relay = new Relay();
-  /** When each HLS client last asked for something. */
-  readonly #hlsClients = new Map<string, number>();
-  readonly #bitRates: number[] = [];
-  readonly #totals = { lost: 0, dropped: 0, reconnections: 0, sampledBytes: 0, sampledAtMs: 0 };
-  #state: StreamStatus['state'];
-  #framesAtConnect = 0;
-  #lastError: StreamStatus['lastError'];
-  #source: Source | undefined;
-  #supervisor: Supervisor | undefined;
-  /** Sources follow each other, since they share the folders. */
-  #turn: Promise<unknown> = Promise.resolve();
-  #holders = 0;
-  #wantedAtMs = -Infinity;
+  /** True if frames came in the second before the latest tick. */
+  hasNewFrames = false;
+  /** True from a failure or a lost connection until there is video again, or it hangs up. */
+  isVideoInterrupted = false;
+  /** When its latest video frame came, by the gateway's clock. */
+  videoAtMs = -Infinity;
+  readonly #setup: StreamSetup;
+  readonly #bitRate: BitRateMeter;
+  #frames = 0;
+  #toldState: StreamStatus['state'] | undefined;
+  #lastFrame: number | undefined;
+  #interruptedAtMs: number | undefined;
+  #watchers = 0;
+  #watchedAtMs = -Infinity;
 
-  constructor(
-    name: string,
-    options: StreamOptions,
-    settings: GatewaySettings,
-    listener: StreamListener,
-  ) {
-    [this.name, this.options, this.#settings, this.#listener] = [name, options, settings, listener];
-    this.patienceMs = (options.timeoutMs ?? 10_000) + settings.segmentDurationMs;
-    this.changes = new Changes(settings.clock);
-    this.#state = options.source === undefined ? 'waiting' : 'idle';
-    this.#totals.sampledAtMs = settings.clock.now();
-    this.outputs = new Outputs(name, options.record ?? true, this.#relay, settings, {
-      warning: (warning) => this.#warn(warning),
-      failed: (error) => this.#fail(error),
-      changed: this.changes.notify,
+  constructor(name: string, options: StreamOptions, setup: StreamSetup) {
+    const { clock, idleMs, segmentDurationMs } = setup.settings;
+    this.name = name;
+    this.options = options;
+    this.#setup = setup;
+    this.startTimeoutMs = (options.timeoutMs ?? 10_000) + segmentDurationMs;
+    this.changes = new Changes(setup.settings);
+    this.#bitRate = new BitRateMeter(clock);
+    this.liveMuxing = new LiveMuxing(this, setup.settings);
+    this.jobs = new StreamJobs({
+      clock,
+      warning: this.warn,
+      failed: (error) => this.noteError(error),
     });
+    this.shared = new SharedSource(
+      { ...options, backchannel: options.backchannel ?? options.talk, idleMs, clock },
+      {
+        stateChanged: () => this.#noteState(),
+        interrupted: (error) => {
+          this.#interruptedAtMs ??= clock.now();
+          this.isVideoInterrupted = true;
+          this.noteError(error);
+        },
+        sourceEnded: () => this.jobs.stop(),
+      },
+    );
+    this.shared.distributor.onVideo = (): void => {
+      this.videoAtMs = clock.now();
+      this.isVideoInterrupted = false;
+      this.changes.notify();
+    };
+    this.shared.on('warning', this.warn).on('source', (source) => {
+      setup.source(source);
+      this.jobs.start();
+      source.on('set-up-tracks', (tracks: readonly Track[]) => this.liveMuxing.checkTracks(tracks));
+      if (source.tracks.length > 0) this.liveMuxing.checkTracks(source.tracks);
+    });
+    for (const feature of setup.features) {
+      const output = feature.createOutput?.(this);
+      if (output) this.outputs.set(feature, output);
+    }
   }
 
-  get state(): StreamStatus['state'] {
-    return this.#state === 'connecting' && this.#relay.frames > this.#framesAtConnect
-      ? 'live'
-      : this.#state;
+  get clock(): Clock {
+    return this.#setup.settings.clock;
   }
 
-  get acceptsPublisher(): boolean {
-    return this.#state === 'waiting';
+  get viewers(): Viewer[] {
+    return [...this.outputs.values()].flatMap(({ viewers = [] }) => [...viewers]);
   }
 
-  get lastError(): StreamStatus['lastError'] {
-    return this.#lastError;
+  /** Its status with its addresses, for a client that knows the gateway by this name. */
+  report(hostname: string): StreamStatus & { readonly urls: Record<string, string> } {
+    const urls = [...this.outputs.values()].map((it) => it.urls?.(hostname) ?? {});
+    return { ...this.status(), urls: Object.fromEntries(urls.flatMap((it) => Object.entries(it))) };
   }
 
-  /** Begins after something else, such as the end of an earlier stream of this name. */
-  start(after: Promise<unknown> | undefined): void {
-    this.#turn = after ?? this.#turn;
-    if (!this.options.onDemand) this.#connect();
-  }
+  readonly warn = (warning: Omit<Warning, 'path'>): void => {
+    const message = `${this.name}: ${warning.message}`;
+    this.#setup.warning({ ...warning, message, path: `Gateway/${this.name}` });
+  };
 
-  /** Resolves when the publisher has left. */
-  async publish(source: Source): Promise<void> {
-    this.#enter('connecting');
-    this.#source = source;
-    const closed = new Promise((resolve) => source.once('close', resolve));
-    this.#turn = this.#turn
-      .then(() => this.#carry(source))
-      .catch((thrown: unknown) => this.#fail(thrown));
-    await closed;
-    this.#enter('waiting');
-  }
+  readonly notify = ({ code, message }: Omit<Notice, 'path'>): void => {
+    this.#setup.notice({ code, message: `${this.name}: ${message}`, path: `Gateway/${this.name}` });
+  };
 
   async stop(): Promise<void> {
     this.isRemoved = true;
     this.changes.notify();
-    this.#hangUp();
-    await this.#source?.stop().catch(() => undefined);
-    await this.#turn;
-    this.#relay.close();
-    await this.outputs.recordings?.settled();
+    const outputs = [...this.outputs.values()].map(async (output) => output.stop?.());
+    await Promise.all([...outputs, this.shared.stop()]);
   }
 
-  /** A source of its frames, which counts as demand until it closes. */
-  tap(timeoutMs?: number): Source {
-    return new Tap(this.#relay, { clock: this.#settings.clock, timeoutMs }).once(
-      'close',
-      this.hold(),
-    );
+  /** A source of its frames for a job, which does not keep the stream connected. */
+  subscribe(timeoutMs?: number): Source {
+    return this.shared.distributor.subscribe({ timeoutMs, hidesFailure: true });
   }
 
-  /** Keeps it connected, until the function that it returns is called. */
+  /** A source of its frames for a viewer, which keeps the stream connected until it closes. */
+  watch(timeoutMs?: number): Source {
+    return this.subscribe(timeoutMs).once('close', this.hold());
+  }
+
+  /** Keeps it connected and without delay, until the function that it returns is called. */
   hold(): () => void {
-    this.#holders++;
-    this.#updateReadDelay(0);
-    if (this.options.onDemand) this.#connect();
+    this.#watchers++;
+    this.#setReadDelay(0);
+    const letGo = this.shared.hold();
     return () => {
-      this.#holders--;
-      this.#wantedAtMs = this.#settings.clock.now();
+      this.#watchers--;
+      this.#watchedAtMs = this.#setup.settings.clock.now();
+      letGo();
     };
-  }
-
-  noteHlsClient(client: string): void {
-    if (this.#hlsClients.size < MAX_HLS_CLIENTS)
-      this.#hlsClients.set(client, this.#settings.clock.now());
   }
 
   /** To be called every second. */
   tick(): void {
-    const { clock, idleMs, segmentDurationMs } = this.#settings;
-    const [nowMs, totals] = [clock.now(), this.#totals];
-    const rate =
-      (8000 * (this.#relay.bytes - totals.sampledBytes)) /
-      Math.max(nowMs - totals.sampledAtMs, 500);
-    if (this.#bitRates.push(Math.round(rate)) > HISTORY_SECONDS) this.#bitRates.shift();
-    [totals.sampledBytes, totals.sampledAtMs] = [this.#relay.bytes, nowMs];
-    for (const [client, atMs] of this.#hlsClients) {
-      if (nowMs - atMs > 3 * segmentDurationMs) this.#hlsClients.delete(client);
-    }
-    this.outputs.recordings?.tick();
-    if (this.#holders === 0 && nowMs - this.#wantedAtMs >= UNWATCHED_MS)
-      this.#updateReadDelay(this.#settings.record ? READ_DELAY_MS.recorded : READ_DELAY_MS.usual);
-    if (this.options.onDemand && this.#holders === 0 && nowMs - this.#wantedAtMs >= idleMs)
-      this.#hangUp();
+    const outputs = [...this.outputs.values()];
+    this.#bitRate.sample(this.shared.distributor.bytes);
+    this.#noteFrames();
+    this.#tellState();
+    for (const output of outputs) output.tick?.();
+    const unwatchedMs = this.#setup.settings.clock.now() - this.#watchedAtMs;
+    if (this.#watchers > 0 || unwatchedMs < UNWATCHED.afterMs) return;
+    const limits = outputs.flatMap(({ maxReadDelayMs }) => maxReadDelayMs ?? []);
+    this.#setReadDelay(Math.min(UNWATCHED.readDelayMs, ...limits));
   }
 
-  status(rtspViewers: number): StreamStatus {
-    const recent = this.#bitRates.slice(-AVERAGED_SECONDS);
-    const { lost = 0, dropped = 0 } = this.#source?.stats ?? {};
-    return {
+  status(): StreamStatus {
+    const { state, distributor, totals } = this.shared;
+    const outputs = [...this.outputs.values()];
+    const status = {
       name: this.name,
-      state: this.state,
-      tracks: this.#relay.tracks
-        .flatMap((it) => this.#relay.formats.get(it) ?? it.format ?? [])
-        .map(trackStatus),
-      bitRate: Math.round(recent.reduce((sum, rate) => sum + rate / recent.length, 0)),
-      bitRates: [...this.#bitRates],
-      bytesReceived: this.#relay.bytes,
-      packetsLost: this.#totals.lost + lost,
-      framesDropped: this.#totals.dropped + dropped,
-      reconnections: this.#totals.reconnections,
-      viewers: rtspViewers + this.httpViewers + this.#hlsClients.size,
-      lastError: this.#lastError,
+      state,
+      tracks: distributor.formats.map(trackStatus),
+      bitRate: this.#bitRate.average,
+      bitRates: [...this.#bitRate.history],
+      bytesReceived: distributor.bytes,
+      packetsLost: totals.lost,
+      framesDropped: totals.dropped,
+      reconnections: totals.reconnections,
+      viewers: this.viewers.length,
+      lastError: this.lastError,
+      ...(this.options.onDemand && { onDemand: true }),
+      lastFrame: this.#lastFrame,
     };
+    return outputs.reduce<StreamStatus>((all, it) => ({ ...all, ...it.status?.() }), status);
   }
 
-  #updateReadDelay(delayMs: number): void {
-    if (this.#source instanceof RtspSourceBin)
-      this.#source.readDelayMs = this.options.readDelayMs ?? delayMs;
-  }
-
-  #enter(state: StreamStatus['state']): void {
-    this.#state = state;
-    this.#framesAtConnect = this.#relay.frames;
+  noteError({ code, message }: MillraceError): void {
+    this.lastError = { code, message, wallclock: Date.now() };
     this.changes.notify();
   }
 
-  #connect(): void {
-    if (this.#supervisor || this.isRemoved || this.options.source === undefined) return;
-    const supervisor = (this.#supervisor = new Supervisor({ clock: this.#settings.clock }));
-    const restart = this.options.onConnectionClosed === 'end' ? 'temporary' : 'transient';
-    supervisor.add(this.name, () => this.#createRun(), { restart });
-    supervisor.on('child-restarting', () => this.#totals.reconnections++);
-    supervisor.on('child-terminated', (_, error) => {
-      if (error) this.#fail(error);
-      if (this.#supervisor !== supervisor) return;
-      this.#enter(error ? 'failed' : 'ended');
-      if (error && restart === 'transient' && !isRefused(this)) return;
-      void supervisor.stop();
-      this.#relay.close(error);
-    });
-    this.#enter('connecting');
-    // It rejects only with the failure of its child, which has been told.
-    this.#turn = this.#turn.then(() => supervisor.run()).catch(() => undefined);
+  #noteFrames(): void {
+    const { clock } = this.#setup.settings;
+    const { frames } = this.shared.distributor;
+    this.hasNewFrames = frames > this.#frames;
+    this.#frames = frames;
+    if (this.hasNewFrames) this.#lastFrame = dateOn(clock);
+    if (this.#interruptedAtMs === undefined || this.shared.state !== 'live') return;
+    const seconds = Math.round((clock.now() - this.#interruptedAtMs) / 1000);
+    this.#interruptedAtMs = undefined;
+    this.notify({ code: 'STREAM_RECOVERED', message: `The stream is back, after ${seconds} s.` });
   }
 
-  #hangUp(): void {
-    // A refused login stays refused, however often viewers ask.
-    if (!this.#supervisor || isRefused(this)) return;
-    void this.#supervisor.stop();
-    this.#supervisor = undefined;
-    this.#relay.reopen();
-    this.outputs.forget();
-    this.#enter('idle');
+  #tellState(): void {
+    const { state } = this.shared;
+    if (state === this.#toldState) return;
+    this.#toldState = state;
+    this.#setup.state(this.status());
   }
 
-  #createRun(): Runnable {
-    const source = (this.#source = createSource(this.options, this.#settings.clock));
-    this.#enter('connecting');
-    return { run: () => this.#carry(source), stop: () => source.stop() };
+  #setReadDelay(delayMs: number): void {
+    this.shared.source?.traits?.setReadDelay?.(this.options.readDelayMs ?? delayMs);
   }
 
-  /** Rejects with the failure of the source, once the outputs have finished their work. */
-  async #carry(source: Source): Promise<void> {
-    source.on('warning', (warning: Warning) => this.#warn(warning));
-    source.on('reconnecting', ({ reason }: { reason: MillraceError }) => {
-      this.#totals.reconnections++;
-      this.#lastError = { code: reason.code, message: reason.message, wallclock: Date.now() };
-      this.#enter('connecting');
-    });
-    this.#listener.source(source);
-    this.outputs.start();
-    // The outputs hang on the relay before the first frame comes.
-    await nextTurn();
-    const carried = this.#relay.carry(source);
-    source.start().catch(() => undefined);
-    await carried;
-    this.#totals.lost += source.stats.lost;
-    this.#totals.dropped += source.stats.dropped;
-    if (this.#source === source) this.#source = undefined;
-    await this.outputs.stop();
-    if (source.errored) throw source.errored;
-  }
-
-  #warn(warning: Warning): void {
-    this.#listener.warning({
-      ...warning,
-      message: `${this.name}: ${warning.message}`,
-      path: `Gateway/${this.name}`,
-    });
-  }
-
-  #fail(thrown: unknown): void {
-    const { code, message } = toMillraceError(thrown);
-    this.#lastError = { code, message, wallclock: Date.now() };
-    this.#warn({ code, message, path: '', count: 1 });
+  #noteState(): void {
+    if (this.shared.state === 'idle') this.isVideoInterrupted = false;
+    if (!this.isRemoved) for (const output of this.outputs.values()) output.stateChanged?.();
     this.changes.notify();
   }
 }

@@ -1,11 +1,11 @@
 import type { Queue } from 'bullmq';
 import { systemClock } from '../core/clock.js';
-import { MillraceError, type Warning } from '../core/errors.js';
+import { MillraceError, reportedElsewhere, type Warning } from '../core/errors.js';
 import type { Pipeline } from '../core/graph/pipeline.js';
 import { runPipeline } from './job-pipeline.js';
 import { Lease } from './lease.js';
 import { specOf, type Payload, type Progress } from './payload.js';
-import type { Store, StoredJob } from './redis.js';
+import type { Store, StoredJob } from './store.js';
 
 /** Where an attempt runs. */
 export interface AttemptContext {
@@ -33,7 +33,7 @@ export async function runAttempt(
   const lease = new Lease(systemClock, lockMs, async () => {
     if (!(await job.extendLock(token, lockMs))) return false;
     state.isCancelled = (await queue.getJob(job.id ?? ''))?.data.isCancelled ?? false;
-    if (state.isCancelled) state.pipeline?.stop().catch(() => undefined);
+    if (state.isCancelled) state.pipeline?.stop().catch(reportedElsewhere);
     if (progress !== reported) await job.updateProgress((reported = progress));
     return true;
   });
@@ -72,7 +72,7 @@ export async function runAttempt(
   };
   try {
     const spec = specOf(job.data);
-    await store.answered(lease.renew(), lockMs).catch(() => undefined);
+    await store.answered(lease.renew(), lockMs).catch(reportedElsewhere);
     if (progress !== reported) throw new MillraceError('LOCK_LOST', 'Redis did not answer.');
     checkGoingOn();
     await runPipeline(spec, {

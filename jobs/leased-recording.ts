@@ -2,12 +2,9 @@ import { createHash } from 'node:crypto';
 import { readdir } from 'node:fs/promises';
 import { basename, dirname, extname, join } from 'node:path';
 import type { RecorderOptions, RecordingGuard } from '../storage/recordings/options.js';
-import { isRecordingName } from '../storage/recordings/retention.js';
-import {
-  NEVER_PAUSED,
-  RecordPipeline,
-  type RecordPipelineOptions,
-} from '../pipelines/record-pipeline.js';
+import { isRecordingName } from '../storage/recordings/names.js';
+import { NEVER_PAUSED, RecordPipeline } from '../pipelines/record-pipeline.js';
+import type { RecordPipelineOptions } from '../pipelines/record-pipeline.js';
 import type { Lease } from './lease.js';
 import { clearLeftovers, type FreshStart } from './leftovers.js';
 import type { Mark } from './mark.js';
@@ -25,15 +22,14 @@ function isGivenName(name: string, path: string | undefined): boolean {
 /** Clears the output of what earlier attempts have recorded. */
 export async function clearRecordings(
   { path, directory = dirname(path ?? '') }: RecorderOptions,
-  lease: Lease,
   fresh: FreshStart,
 ): Promise<void> {
   const leftovers: string[] = [];
-  // What is wrong with the folder is for the recorder to tell.
+  // A folder that cannot be read is left for the recorder to report.
   for (const name of await readdir(directory).catch(() => []))
     if (isGivenName(name, path) && (await fresh.mark.isIn(join(directory, name))))
       leftovers.push(name);
-  await clearLeftovers(directory, leftovers, lease, fresh);
+  await clearLeftovers(directory, leftovers, fresh);
 }
 
 /** A pipeline whose recorder takes a fragment only while the lease holds, and marks its files. */

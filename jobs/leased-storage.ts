@@ -16,7 +16,9 @@ export class LeasedStorage extends FileStorage {
 
   constructor(directory: string, lease: Lease, fresh: FreshStart | undefined) {
     super(directory);
-    [this.#directory, this.#lease, this.#fresh] = [directory, lease, fresh];
+    this.#directory = directory;
+    this.#lease = lease;
+    this.#fresh = fresh;
   }
 
   override async open(): Promise<string[]> {
@@ -24,15 +26,20 @@ export class LeasedStorage extends FileStorage {
     const names = await super.open();
     if (!this.#fresh) return names;
     const leftovers = await this.#findLeftovers(names, this.#fresh);
-    await clearLeftovers(this.#directory, leftovers, this.#lease, this.#fresh);
+    await clearLeftovers(this.#directory, leftovers, this.#fresh);
     // The segments that have gone are still named, so that the numbering does not step back.
     return names;
   }
 
-  override begin(name: string, written?: (piece: Buffer) => void): GrowingFile {
-    const [file, mark] = [super.begin(name, written), this.#fresh?.mark];
+  override begin(name: string): GrowingFile {
+    const file = super.begin(name);
+    const mark = this.#fresh?.mark;
     if (!mark || !isInit(name)) return file;
-    return { append: (init) => file.append(mark.putIn(init)), complete: () => file.complete() };
+    return {
+      append: (init) => file.append(mark.putIn(init)),
+      complete: (signal) => file.complete(signal),
+      discard: () => file.discard(),
+    };
   }
 
   protected override checkRight(): void {

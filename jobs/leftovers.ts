@@ -10,6 +10,7 @@ export interface FreshStart {
   readonly mark: Mark;
   /** True if the source is a file, which can be read again. */
   readonly isRepeatable: boolean;
+  readonly lease: Lease;
   readonly warn: Warn;
 }
 
@@ -17,8 +18,7 @@ export interface FreshStart {
 export async function clearLeftovers(
   folder: string,
   names: readonly string[],
-  lease: Lease,
-  { isRepeatable, warn }: FreshStart,
+  { isRepeatable, lease, warn }: FreshStart,
 ): Promise<void> {
   if (names.length === 0) return;
   const aside = join(folder, `interrupted-${new Date().toISOString().replaceAll(':', '-')}`);

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { lstat, open, stat } from 'node:fs/promises';
-import { systemCode } from '../core/errors.js';
+import { bestEffort, systemCode } from '../core/errors.js';
 import { outputError } from '../storage/files/file-error.js';
 import { box } from '../protocols/mp4/box.js';
 import { boxesIn } from '../protocols/mp4/box-reader.js';
@@ -25,7 +25,7 @@ export class Mark {
   /** A job from a file to a folder keeps its mark when it is added again, if the file is the same. */
   static async of(spec: JobSpec, file: string | undefined, jobIdentity: string): Promise<Mark> {
     const hasFolder = 'directory' in spec && spec.directory !== undefined;
-    const input = file && hasFolder ? await stat(file).catch(() => undefined) : undefined;
+    const input = file && hasFolder ? await stat(file).catch(bestEffort) : undefined;
     return new Mark(input ? [spec, input.size, input.mtimeMs] : [spec, jobIdentity]);
   }
 
@@ -42,7 +42,8 @@ export class Mark {
     try {
       const status = await lstat(path);
       if (!status.isFile()) return false;
-      const [file, ends] = [await open(path, 'r'), Buffer.alloc(2 * MARKED_BYTES)];
+      const file = await open(path, 'r');
+      const ends = Buffer.alloc(2 * MARKED_BYTES);
       await Promise.all([
         file.read(ends, 0, MARKED_BYTES, 0),
         file.read(ends, MARKED_BYTES, MARKED_BYTES, Math.max(status.size - MARKED_BYTES, 0)),

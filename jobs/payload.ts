@@ -13,6 +13,7 @@ const SHARED = [
   'username',
   'password',
   'transport',
+  'multicastInterface',
   'timeoutMs',
   'strict',
   'tls',
@@ -79,21 +80,18 @@ function isFile(source: string): boolean {
 }
 
 export function outputOf(spec: JobSpec): string {
-  return (
-    ('path' in spec ? spec.path : undefined) ??
-    ('directory' in spec ? spec.directory : undefined) ??
-    ''
-  );
+  const { path, directory } = spec as { path?: string; directory?: string };
+  return path ?? directory ?? '';
 }
 
 function checkSpec(spec: JobSpec): JobSpec {
   const allowed: readonly string[] =
     OPTIONS[choiceOption('command', spec.command, ['convert', 'hls', 'record'] as const)];
-  const stranger = Object.entries(spec).find(
+  const unknownOption = Object.entries(spec).find(
     ([name, value]) =>
       (value as unknown) !== undefined && name !== 'command' && !allowed.includes(name),
   );
-  if (stranger) throw invalidOption(stranger[0], `left out of a ${spec.command} job`, {});
+  if (unknownOption) throw invalidOption(unknownOption[0], `left out of a ${spec.command} job`, {});
   if (typeof spec.source !== 'string' || !spec.source)
     throw invalidOption('source', 'a URL or a path', spec.source);
   if (typeof outputOf(spec) !== 'string' || !outputOf(spec))
@@ -109,7 +107,7 @@ export function toPayload(spec: JobSpec, timeoutMs: number | undefined): Payload
   if (holdsWrittenPassword(source) || isWrittenPassword(password)) {
     throw new MillraceError(
       'INVALID_OPTION',
-      "A job may not hold a password. Write ${NAME} in its place, in single quotes, and set NAME in each worker's environment.",
+      "A job may not hold a password or a stream key. Write ${NAME} in its place, in single quotes, and set NAME in each worker's environment.",
     );
   }
   return JSON.parse(JSON.stringify({ version: VERSION, spec, timeoutMs })) as Payload;

@@ -1,13 +1,21 @@
 import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { MillraceError } from '../core/errors.js';
+import { MillraceError, reportedElsewhere } from '../core/errors.js';
 import { durationOption, integerOption, invalidOption } from '../core/options.js';
 import { quote } from '../core/redact.js';
+import { warnOfUnknownOptions } from '../core/unknown-options.js';
 import { checkJobOptions } from './job-options.js';
 import { isEndless, outputOf, toPayload, type JobSpec, type Progress } from './payload.js';
-import { checkRedisOptions, ID_PREFIX, Store, type RedisOptions, type StoredJob } from './redis.js';
+import { redisSettings, type RedisOptions, type RedisSettings } from './redis-options.js';
+import { ID_PREFIX, Store, type StoredJob } from './store.js';
 
 const KEPT = { age: 7 * 86_400 };
+const JOB_OPTIONS = {
+  backoff: { type: 'doubling' },
+  removeOnComplete: KEPT,
+  removeOnFail: KEPT,
+  stackTraceLimit: 1,
+};
 const PAGE = 500;
 const STATES = {
   active: 'running',
@@ -55,14 +63,25 @@ function statusOf(job: StoredJob, state: JobStatus['state']): JobStatus {
   };
 }
 
-/** Adds, lists and cancels jobs, from any machine. It connects at its first use. */
+/**
+ * Adds, lists and cancels jobs, from any machine. It connects at its first use.
+ *
+ * @example
+ * ```ts
+ * import { JobQueue } from 'millrace/jobs';
+ *
+ * await using queue = new JobQueue({ redis: 'redis://127.0.0.1' });
+ * const id = await queue.add({ command: 'convert', source: '/in/a.mkv', path: '/out/a.mp4' });
+ * console.log((await queue.get(id))?.state);
+ * ```
+ */
 export class JobQueue implements AsyncDisposable {
-  readonly #options: JobQueueOptions;
+  readonly #redis: RedisSettings;
   #store: Promise<Store> | undefined;
 
   constructor(options: JobQueueOptions) {
-    checkRedisOptions(options);
-    this.#options = options;
+    warnOfUnknownOptions('JobQueueOptions', options, true);
+    this.#redis = redisSettings(options);
   }
 
   /** Resolves to the id. To add a job again does nothing, unless it has failed or been cancelled. */
@@ -70,10 +89,8 @@ export class JobQueue implements AsyncDisposable {
     spec: JobSpec,
     { id: given, attempts = 3, timeoutMs }: AddJobOptions = {},
   ): Promise<string> {
-    const payload = toPayload(
-      spec,
-      timeoutMs === undefined ? undefined : durationOption('timeoutMs', timeoutMs),
-    );
+    if (timeoutMs !== undefined) durationOption('timeoutMs', timeoutMs);
+    const payload = toPayload(spec, timeoutMs);
     checkJobOptions(spec);
     const id = given ?? createHash('sha256').update(outputOf(spec)).digest('hex').slice(0, 12);
     if (!/^[\w.-]{1,64}$/.test(id))
@@ -98,15 +115,8 @@ export class JobQueue implements AsyncDisposable {
     const [queue, tries] = isEndless(spec)
       ? [store.queues.cameras, 2 ** 31]
       : [store.queues.batch, attempts];
-    const kept = { removeOnComplete: KEPT, removeOnFail: KEPT, stackTraceLimit: 1 };
-    await store.answered(
-      queue.add(spec.command, payload, {
-        jobId: ID_PREFIX + id,
-        attempts: tries,
-        backoff: { type: 'doubling' },
-        ...kept,
-      }),
-    );
+    const options = { ...JOB_OPTIONS, jobId: ID_PREFIX + id, attempts: tries };
+    await store.answered(queue.add(spec.command, payload, options));
     return id;
   }
 
@@ -135,13 +145,12 @@ export class JobQueue implements AsyncDisposable {
     const found = await this.#find(id);
     if (!found) throw new MillraceError('NO_SUCH_JOB', `There is no job ${quote(id)}.`);
     if (!['waiting', 'running'].includes(found.status.state)) return;
-    await (
-      await this.#open()
-    ).answered(found.job.updateData({ ...found.job.data, isCancelled: true }));
+    const store = await this.#open();
+    await store.answered(found.job.updateData({ ...found.job.data, isCancelled: true }));
   }
 
   async close(): Promise<void> {
-    await (await this.#store?.catch(() => undefined))?.close();
+    await (await this.#store?.catch(reportedElsewhere))?.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -149,23 +158,17 @@ export class JobQueue implements AsyncDisposable {
   }
 
   #open(): Promise<Store> {
-    return (this.#store ??= Store.open(this.#options));
+    return (this.#store ??= Store.open(this.#redis));
   }
 
   async #find(id: string): Promise<{ job: StoredJob; status: JobStatus } | undefined> {
     const store = await this.#open();
     for (const queue of Object.values(store.queues)) {
-      // The state first, so that the job has all that was written before that.
+      // The state is read first, so that the job's data is at least as new as its state.
       const state = await store.answered(queue.getJobState(ID_PREFIX + id));
       const job = await store.answered(queue.getJob(ID_PREFIX + id));
-      if (job)
-        return {
-          job,
-          status: statusOf(
-            job,
-            Object.hasOwn(STATES, state) ? STATES[state as 'active'] : 'waiting',
-          ),
-        };
+      const shown = Object.hasOwn(STATES, state) ? STATES[state as 'active'] : 'waiting';
+      if (job) return { job, status: statusOf(job, shown) };
     }
     return undefined;
   }

@@ -21,10 +21,6 @@ export function addressOption(host = '127.0.0.1', port: number, portName = 'port
   return { host, port: integerOption(portName, port, 0, 0xffff) };
 }
 
-export function isLoopback(host: string): boolean {
-  return /^(?:localhost|(?:::ffff:)?127(?:\.\d{1,3}){3}|::1)$/i.test(host);
-}
-
 export function originOf(scheme: string, { host, port }: Address): string {
   return `${scheme}://${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }
@@ -38,17 +34,22 @@ export function identityError(cause: unknown): MillraceError {
   );
 }
 
+/** `PORT_IN_USE` or `BIND_FAILED`. */
+export function bindError(cause: unknown, scheme: string, address: Address): MillraceError {
+  return new MillraceError(
+    systemCode(cause) === 'EADDRINUSE' ? 'PORT_IN_USE' : 'BIND_FAILED',
+    `Cannot listen at ${originOf(scheme, address)} (${toMillraceError(cause).message}). ` +
+      'Choose another port, or another address of this computer.',
+    { cause },
+  );
+}
+
 /** Opens a port, and resolves to its number. Rejects with `PORT_IN_USE` or `BIND_FAILED`. */
 export async function listenAt(server: Server, scheme: string, address: Address): Promise<number> {
   try {
     await once(server.listen({ ...address, backlog: 1024 }), 'listening');
   } catch (cause) {
-    throw new MillraceError(
-      systemCode(cause) === 'EADDRINUSE' ? 'PORT_IN_USE' : 'BIND_FAILED',
-      `Cannot listen at ${originOf(scheme, address)} (${toMillraceError(cause).message}). ` +
-        'Choose another port, or another address of this computer.',
-      { cause },
-    );
+    throw bindError(cause, scheme, address);
   }
   return (server.address() as AddressInfo).port;
 }

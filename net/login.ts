@@ -22,6 +22,6 @@ export function plainLogin(username: string, given: string): Login {
 
 /** The login of an Authorization header, if that is Basic. */
 export function basicLogin(header = ''): Login {
-  const shown = parseAuthorization(header);
+  const shown = header ? parseAuthorization(header) : undefined;
   return shown?.scheme === 'basic' ? plainLogin(shown.username, shown.password) : NO_LOGIN;
 }

@@ -1,10 +1,13 @@
 import { createServer, type Socket } from 'node:net';
 import { systemClock, type Clock } from '../core/clock.js';
-import { MillraceError, type Warn, type Warning } from '../core/errors.js';
+import { MillraceError, reportedElsewhere, type Warn, type Warning } from '../core/errors.js';
 import { TypedEmitter } from '../core/events.js';
 import { durationOption, integerOption } from '../core/options.js';
 import { WarningLog } from '../core/warning-log.js';
+import { AccessGuard } from './access-guard.js';
+import { checkGuardOptions } from './guard-options.js';
 import { addressOption, listenAt, originOf } from './listener.js';
+import type { PublisherClaims, Refusal } from './publisher-claims.js';
 
 /** Options of any server of media. */
 export interface ServerOptions {
@@ -24,6 +27,17 @@ export interface ServerOptions {
   readonly signal?: AbortSignal | undefined;
   /** Default: real time. */
   readonly clock?: Clock | undefined;
+  /** @internal Default: each path is a stream of this server alone. */
+  readonly naming?: StreamNaming | undefined;
+  /** @internal Default: one of its own. */
+  readonly guard?: AccessGuard | undefined;
+}
+
+/** How a gateway makes its servers agree on who publishes what. */
+export interface StreamNaming {
+  readonly claims: PublisherClaims;
+  /** The stream that a path means. The path has no slash at either end. */
+  readonly nameOf: (path: string) => string;
 }
 
 /** Events of any server of media. */
@@ -38,10 +52,11 @@ export interface ServerSettings {
   readonly requestTimeoutMs: number;
   readonly sessionTimeoutMs: number;
   readonly clock: Clock;
+  readonly guard: AccessGuard;
   readonly warn: Warn;
+  readonly warnOfRefusal: (remoteAddress: string, reason: Refusal) => void;
 }
 
-/** One connection of a server. */
 export interface Client {
   readonly isAnonymous: boolean;
   /** `isRefused` says that it was never let in. */
@@ -68,13 +83,20 @@ export abstract class MediaServer<Events>
   #closed: Promise<void> | undefined;
 
   /** @internal */
-  constructor(scheme: string, usualPort: number, options: ServerOptions) {
+  constructor(scheme: string, usualPort: number, options: ServerOptions & { authorize?: unknown }) {
     super();
+    checkGuardOptions(options);
     const { maxConnections = 1024, maxAnonymousConnections = 256, clock = systemClock } = options;
     const { host, port } = addressOption(options.host, options.port ?? usualPort);
     const warnings = new WarningLog();
     this.settings = {
-      ...{ host, clock },
+      host,
+      clock,
+      guard:
+        options.guard ??
+        new AccessGuard(clock, (warning) =>
+          this.emit('warning', { ...warning, path: this.constructor.name }),
+        ),
       requestTimeoutMs: durationOption('requestTimeoutMs', options.requestTimeoutMs ?? 10_000),
       sessionTimeoutMs: durationOption(
         'sessionTimeoutMs',
@@ -85,12 +107,20 @@ export abstract class MediaServer<Events>
         const warning = warnings.record(code, message, this.constructor.name, clock.now());
         if (warning) this.emit('warning', warning);
       },
+      warnOfRefusal: (remoteAddress, reason) => {
+        const message = `Refused a publisher at ${remoteAddress} over ${scheme.toUpperCase()}. ${reason}`;
+        // The rate is limited for each reason, so that a frequent one does not hide the others.
+        const warning = warnings.record(reason, message, this.constructor.name, clock.now());
+        if (warning) this.emit('warning', { ...warning, code: 'PUBLISHER_REFUSED' });
+      },
     };
     this.#limits = {
       maxConnections: integerOption('maxConnections', maxConnections),
       maxAnonymousConnections: integerOption('maxAnonymousConnections', maxAnonymousConnections),
     };
-    [this.#scheme, this.#port, this.#signal] = [scheme, port, options.signal];
+    this.#scheme = scheme;
+    this.#port = port;
+    this.#signal = options.signal;
     this.#listener.on('error', ({ message }) => {
       if (this.#listener.listening) this.settings.warn('CONNECTION_FAILED', message);
     });
@@ -176,8 +206,9 @@ export abstract class MediaServer<Events>
   async #shutDown(): Promise<void> {
     this.#signal?.removeEventListener('abort', this.#abort);
     this.release?.();
+    this.settings.guard.close();
     for (const client of this.#clients) client.hangUp(false);
-    await this.#listening?.catch(() => undefined);
+    await this.#listening?.catch(reportedElsewhere);
     await new Promise((resolve) => this.#listener.close(resolve));
   }
 

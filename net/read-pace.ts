@@ -1,23 +1,37 @@
-/** What may gather in a socket: less than a receive buffer starts with, and those grow with use. */
-const GATHERED_BYTES = 112 * 1024;
+/** The most bytes that may gather in a TCP socket. It is below a receive buffer's initial size. */
+const MAX_UNREAD_BYTES = 112 * 1024;
 const TICK_MS = 25;
 /** Tracks are lined up by when their first packets arrive, so those are read at once. */
-const OPENING_MS = 2000;
+const STARTUP_MS = 2000;
+/** Sockets that wake together are read in one turn of the event loop, while all else waits. */
+const WAKES_PER_TURN = 8;
+/** In a busy process turns are long, and the last socket must not wait for many. */
+const MAX_TURNS = 5;
 
-/** Who is to be woken at each of the next ticks. One timer serves all connections. */
+/** The sockets to resume at each of the next ticks. One timer serves all connections. */
 const ticks: Set<ReadPace>[] = [];
 let timer: NodeJS.Timeout | undefined;
 
+/** A socket that wakes leaves the set. */
+function wakeInTurns(resting: Set<ReadPace>, turnsLeft = MAX_TURNS): void {
+  let left = Math.max(WAKES_PER_TURN, Math.ceil(resting.size / turnsLeft));
+  for (const pace of resting) {
+    if (left-- === 0) return void setImmediate(wakeInTurns, resting, turnsLeft - 1);
+    pace.wake(true);
+  }
+}
+
 function tick(): void {
-  for (const pace of ticks.shift() ?? []) pace.wake();
+  wakeInTurns(ticks.shift() ?? new Set());
   if (ticks.some(({ size }) => size > 0)) return;
   clearInterval(timer);
   timer = undefined;
 }
 
-/** Lets a socket rest after a read, because a wake-up costs more than the bytes that it brings. */
+/** Pauses a socket after a read, because a few large reads cost less CPU than many small ones. */
 export class ReadPace {
-  readonly #onWake: () => void;
+  readonly #onWake: (isDue: boolean) => void;
+  readonly #maxUnreadBytes: number;
   #maxDelayMs = 0;
   #notBeforeMs = Infinity;
   #restedAtMs = 0;
@@ -25,7 +39,8 @@ export class ReadPace {
   #bytesPerMs = 0;
   #restingIn: Set<ReadPace> | undefined;
 
-  constructor(onWake: () => void) {
+  constructor(onWake: (isDue: boolean) => void, maxUnreadBytes = MAX_UNREAD_BYTES) {
+    this.#maxUnreadBytes = maxUnreadBytes;
     this.#onWake = onWake;
   }
 
@@ -36,7 +51,7 @@ export class ReadPace {
   setMaxDelay(delayMs: number): void {
     if (delayMs < this.#maxDelayMs) this.wake();
     this.#maxDelayMs = delayMs;
-    this.#notBeforeMs = Math.min(this.#notBeforeMs, performance.now() + OPENING_MS);
+    this.#notBeforeMs = Math.min(this.#notBeforeMs, performance.now() + STARTUP_MS);
   }
 
   /** Notes a read. Returns true if the socket is now to rest. */
@@ -45,12 +60,13 @@ export class ReadPace {
     this.#bytes += bytes;
     if (!isDrained) return false;
     const nowMs = performance.now();
-    // Averaged over about a second, so that a key frame counts for what it is.
+    // Averaged over about a second, so that one key frame does not distort the rate.
     const elapsedMs = nowMs - this.#restedAtMs;
     this.#bytesPerMs = (1000 * this.#bytesPerMs + this.#bytes) / (1000 + elapsedMs);
-    [this.#bytes, this.#restedAtMs] = [0, nowMs];
+    this.#bytes = 0;
+    this.#restedAtMs = nowMs;
     const count = Math.floor(
-      Math.min(this.#maxDelayMs, GATHERED_BYTES / this.#bytesPerMs, 1000) / TICK_MS,
+      Math.min(this.#maxDelayMs, this.#maxUnreadBytes / this.#bytesPerMs, 1000) / TICK_MS,
     );
     if (count < 2 || nowMs < this.#notBeforeMs) return false;
     while (ticks.length < count) ticks.push(new Set());
@@ -59,10 +75,11 @@ export class ReadPace {
     return true;
   }
 
-  wake(): void {
+  /** `isDue` says that the timer wakes it, and so that no read is under way. */
+  wake(isDue = false): void {
     if (!this.#restingIn) return;
     this.#restingIn.delete(this);
     this.#restingIn = undefined;
-    this.#onWake();
+    this.#onWake(isDue);
   }
 }

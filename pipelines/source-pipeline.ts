@@ -1,8 +1,7 @@
-import { Mp4SourceBin } from '../bins/mp4-source-bin.js';
 import type { BinEvents } from '../core/graph/bin-options.js';
 import { decodeTimeMs, type Frame } from '../core/chunks.js';
 import type { Input, Output } from '../core/element.js';
-import type { MillraceError } from '../core/errors.js';
+import { reportedElsewhere, type MillraceError } from '../core/errors.js';
 import type { GroupFailure } from '../core/graph/graph.js';
 import type { Track } from '../core/media-source.js';
 import type { InputOptions } from '../core/merger.js';
@@ -13,7 +12,7 @@ import { noUsableFileTrack } from '../storage/files/input-file.js';
 import type { Source } from '../sources/source-bin.js';
 import { TimeLimit } from '../elements/time-limit.js';
 import { mp4Tracks } from './mp4-tracks.js';
-import { openSource, recycleFrames, type SourceOptions } from './open-source.js';
+import { openSource, type SourceOptions } from './open-source.js';
 
 /** Live media is this much behind the clock at most, so the clock ends a run this much later. */
 const DURATION_SLACK_MS = 1000;
@@ -35,7 +34,7 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
   readonly source: Source;
   readonly #sink: TrackSink;
   readonly #durationMs: number | undefined;
-  readonly #patienceMs: number;
+  readonly #startTimeoutMs: number;
   #limits = 0;
   #linked: readonly Track[] | undefined;
   /** The limits that may still pass a frame on. */
@@ -45,15 +44,15 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
   #hasRunOut = false;
 
   /** @internal */
-  constructor(options: SourcePipelineOptions, createSink: (recycles: boolean) => TrackSink) {
+  constructor(options: SourcePipelineOptions, createSink: (source: Source) => TrackSink) {
     super({ signal: options.signal, clock: options.clock });
     const { durationMs, timeoutMs = 10_000 } = options;
     this.#durationMs =
       durationMs === undefined ? undefined : durationOption('durationMs', durationMs);
-    this.#patienceMs = timeoutMs;
+    this.#startTimeoutMs = timeoutMs;
     // Each in a group of its own, so that the sink can finish its work after the source has failed.
     this.source = this.add('source', openSource(options), { group: 'source' });
-    this.#sink = this.add('sink', createSink(recycleFrames(this.source)), { group: 'sink' });
+    this.#sink = this.add('sink', createSink(this.source), { group: 'sink' });
     this.source.on('set-up-tracks', (tracks: readonly Track[]) => this.#link(tracks));
     this.on('group-failed', (failure: GroupFailure) => this.#onFailure(failure));
     this.on('child-terminated', (name: string) => {
@@ -61,22 +60,34 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
     });
   }
 
+  override start(): Promise<void> {
+    // A shared source is started first, or media would be missed while the sink gets ready.
+    if (this.source.traits?.isShared && !this.stopping)
+      this.source.start().catch(reportedElsewhere);
+    return super.start();
+  }
+
   /** @internal */
   protected override open(): void {
-    this.#stopByClock(this.#patienceMs);
+    this.#stopByClock(this.#startTimeoutMs);
     // A source that was set up before it came here has already told of its tracks.
     if (this.source.tracks.length > 0) this.#link(this.source.tracks);
   }
 
   /** @internal The tracks to link. Throws if there is none. */
   protected choose(tracks: readonly Track[]): Track[] {
-    return mp4Tracks(tracks, this.warn.bind(this), this.noUsableTrack.bind(this));
+    return mp4Tracks(tracks, {
+      warn: this.warn.bind(this),
+      refusal: this.noUsableTrack.bind(this),
+      isFile: this.source.traits?.isFile,
+    });
   }
 
   /** @internal The error for `choose`, with advice that fits the source. */
   protected noUsableTrack(codecs: Iterable<string>, purpose: string): MillraceError {
-    const create = this.source instanceof Mp4SourceBin ? noUsableFileTrack : noUsableTrack;
-    return create(codecs, purpose);
+    const { traits } = this.source;
+    if (traits?.isFile) return noUsableFileTrack(codecs, purpose);
+    return noUsableTrack(codecs, purpose, traits?.choiceAdvice?.());
   }
 
   /** @internal Links one track to the sink. */
@@ -113,7 +124,7 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
   #begin(first: Frame): number {
     const shownMs = (1000 * first.pts) / first.format.clockRate;
     // What a file has before 0 is a decoder's lead-in.
-    const startMs = this.source instanceof Mp4SourceBin ? Math.max(shownMs, 0) : shownMs;
+    const startMs = this.source.traits?.isFile ? Math.max(shownMs, 0) : shownMs;
     this.#stopByClock(DURATION_SLACK_MS + Math.max(startMs - decodeTimeMs(first), 0));
     return startMs;
   }
@@ -121,17 +132,17 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
   /** Tracks do not reach the end together, and one that has fallen silent never does. */
   #onOver(limit: TimeLimit, overMs: number): void {
     this.#unfinished.delete(limit);
-    const slackMs = this.#keepsTime ? DURATION_SLACK_MS : INTERLEAVING_MS;
+    const slackMs = this.#isPaced ? DURATION_SLACK_MS : INTERLEAVING_MS;
     if (this.#unfinished.size === 0 || overMs >= slackMs) this.#runOut();
   }
 
   /** False for a file that is read at the pace of the sink, however slow that is. */
-  get #keepsTime(): boolean {
-    return !(this.source instanceof Mp4SourceBin) || this.source.isPaced;
+  get #isPaced(): boolean {
+    return !this.source.traits?.isUnpaced;
   }
 
   #stopByClock(slackMs: number): void {
-    if (this.#durationMs === undefined || !this.#keepsTime) return;
+    if (this.#durationMs === undefined || !this.#isPaced) return;
     this.#cancelClock?.();
     const delayMs = Math.min(this.#durationMs + slackMs, MAX_TIMER_MS);
     this.#cancelClock = this.after(delayMs, () => this.#runOut());
@@ -139,11 +150,11 @@ export abstract class SourcePipeline<Events = BinEvents> extends Pipeline<Events
 
   #runOut(): void {
     this.#hasRunOut = true;
-    this.conclude().catch(() => undefined);
+    this.conclude().catch(reportedElsewhere);
   }
 
   #onFailure({ group, cause }: GroupFailure): void {
-    // To be stopped before anything came is no failure, and a failed source has said more.
+    // `NO_MEDIA` is no failure after an early stop, and must not hide the error of a source.
     if (cause.code === 'NO_MEDIA' && this.stopping && !this.#hasRunOut) return;
     if (group === 'source') this.stopWith(cause);
     else this.destroy(cause);

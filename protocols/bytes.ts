@@ -1,8 +1,8 @@
 // For code that runs for every packet. V8 finds a Buffer's own methods by a slow lookup each time,
 // and they check their arguments. These do neither: past the end, they read zeros.
 
-const { subarray, indexOf, set } = Buffer.prototype as {
-  [Name in 'subarray' | 'indexOf' | 'set']: (this: Buffer, ...values: unknown[]) => never;
+const { indexOf, set } = Buffer.prototype as {
+  [Name in 'indexOf' | 'set']: (this: Buffer, ...values: unknown[]) => never;
 };
 
 export function uint16(bytes: Buffer, at: number): number {
@@ -15,10 +15,6 @@ export function int32(bytes: Buffer, at: number): number {
 
 export function uint32(bytes: Buffer, at: number): number {
   return int32(bytes, at) >>> 0;
-}
-
-export function viewOf(bytes: Buffer, start: number, end: number): Buffer {
-  return subarray.call(bytes, start, end);
 }
 
 export function find(bytes: Buffer, wanted: Buffer, start: number): number {

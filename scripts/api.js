@@ -1,10 +1,15 @@
-// `npm run api`: writes a report of each entry point's public API to api/.
-// With --check it changes nothing, and fails if a report differs. `any` fails either way.
+// `npm run api`: writes a report of each entry point's public API to api/, and runs generate.js.
+// With --check it changes nothing, and fails if a report differs. `any` fails either way, and
+// so does an export that has no doc comment.
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { installDependencies } from './dependencies.js';
 import { CACHE, readJson, ROOT } from './root.js';
 import { runStep } from './run-step.js';
 
+await installDependencies();
+const loader = ['--import', './test/support/register.js'];
+await runStep(process.execPath, [...loader, 'scripts/generate.js', ...process.argv.slice(2)]);
 await runStep(process.execPath, ['scripts/build.js']);
 const { Extractor, ExtractorConfig } = await import('@microsoft/api-extractor');
 const { default: ts } = await import('typescript');
@@ -69,6 +74,10 @@ function linesWithAny(report) {
   return lines;
 }
 
+function exportsWithoutComment(report) {
+  return [...report.matchAll(/^\/\/ @public.*\(undocumented\)\n(export .*)/gm)].map(([, it]) => it);
+}
+
 const manifest = readJson('package.json');
 const reports = new Map();
 for (const [subpath, { types }] of Object.entries(manifest.exports)) {
@@ -76,6 +85,8 @@ for (const [subpath, { types }] of Object.entries(manifest.exports)) {
   const name = `${manifest.name}${subpath.slice(1).replaceAll('/', '-')}.api.md`;
   reports.set(name, extract(types, name));
   for (const line of linesWithAny(reports.get(name))) fail(`api/${name} has \`any\`: ${line}`);
+  for (const line of exportsWithoutComment(reports.get(name)))
+    fail(`Write a doc comment for: ${line}`);
 }
 
 fs.mkdirSync(REPORTS, { recursive: true });

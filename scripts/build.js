@@ -51,27 +51,35 @@ function sources() {
   const inRoot = fs.readdirSync(ROOT).filter((name) => name.endsWith('.ts'));
   return [
     ...[...SETTINGS, ...inRoot].map((name) => join(ROOT, name)),
-    ...readJson('tsconfig.json').include.flatMap((folder) => filesIn(join(ROOT, folder))),
+    ...[...readJson('tsconfig.json').include, 'web'].flatMap((folder) =>
+      filesIn(join(ROOT, folder)),
+    ),
   ];
 }
 
 /** Files that are copied as they are: [from, to]. */
 function assets() {
   const own = [
-    ...filesIn(join(ROOT, 'cli/web')),
+    ...filesIn(join(ROOT, 'web')).filter((path) => path.endsWith('.html')),
     ...['h264', 'aac', 'mp4'].map((type) => join(ROOT, `samples/clip/clip.${type}`)),
   ];
   return [
     ...own.map((path) => [path, join(DIST, relative(ROOT, path))]),
-    [join(ROOT, 'node_modules/hls.js/dist/hls.min.js'), join(DIST, 'cli/web/hls.min.js')],
-    [join(ROOT, 'node_modules/hls.js/LICENSE'), join(DIST, 'cli/web/hls.LICENSE.txt')],
+    [join(ROOT, 'node_modules/hls.js/dist/hls.min.js'), join(DIST, 'web/hls.min.js')],
+    [join(ROOT, 'node_modules/hls.js/LICENSE'), join(DIST, 'web/hls.LICENSE.txt')],
   ];
 }
 
+/** A style sheet with each file that it imports in its place. */
+function joinedStyles(path) {
+  const imported = (_, file) => fs.readFileSync(join(dirname(path), file), 'utf8');
+  return Buffer.from(fs.readFileSync(path, 'utf8').replace(/^@import '(.+)';$/gm, imported));
+}
+
 /** Compiles into memory. Like tsc, it gives output in spite of type errors. */
-async function compile() {
+async function compile(project) {
   const { default: ts } = await import('typescript');
-  const config = ts.getParsedCommandLineOfConfigFile(join(ROOT, 'tsconfig.json'), {}, ts.sys);
+  const config = ts.getParsedCommandLineOfConfigFile(join(ROOT, project), {}, ts.sys);
   const program = ts.createProgram(config.fileNames, config.options);
   const files = new Map();
   const diagnostics = [...config.errors, ...ts.getPreEmitDiagnostics(program)];
@@ -96,9 +104,14 @@ async function build() {
   if (last.input === input && last.output === digest(read(filesIn(DIST)))) return last.errors;
 
   console.error('Building.');
-  const { files, errors } = await compile();
-  await (await import('./bundle.js')).bundle(files, DIST);
+  const [library, web] = [await compile('tsconfig.json'), await compile('web/tsconfig.json')];
+  const { bundle, bundleWeb } = await import('./bundle.js');
+  await bundle(library.files, DIST);
+  await bundleWeb(web.files, join(DIST, 'web'));
+  const files = new Map([...library.files, ...web.files]);
+  const errors = library.errors + web.errors;
   for (const [from, to] of assets()) files.set(to, fs.readFileSync(from));
+  files.set(join(DIST, 'web/dashboard.css'), joinedStyles(join(ROOT, 'web/dashboard.css')));
 
   const commands = Object.values(readJson('package.json').bin).map((path) => join(ROOT, path));
   const old = read(filesIn(DIST));

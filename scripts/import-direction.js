@@ -14,24 +14,20 @@ const MAY_IMPORT = {
   jobs: [...LAYERS, 'jobs'],
   '.': [...LAYERS, 'testing', 'gateway', 'jobs'],
   cli: [...LAYERS, 'gateway', 'jobs', '.', 'cli'],
+  web: ['web'],
   samples: [],
 };
 
 /** All that protocols/ may take from Node and from core/: none of it does I/O or tells the time. */
 const PURE_BUILTINS = ['buffer', 'crypto', 'string_decoder', 'url', 'util'];
-const PURE_CORE = [
-  'borrowed',
-  'chunks',
-  'errors',
-  'format',
-  'options',
-  'queue',
-  'recycling',
-  'redact',
-];
+const PURE_CORE = ['borrowed', 'chunks', 'errors', 'format', 'options', 'queue', 'redact', 'views'];
 
 const manifest = readJson('package.json');
-const shipped = { ...manifest.dependencies, ...manifest.peerDependencies };
+const shipped = {
+  ...manifest.dependencies,
+  ...manifest.optionalDependencies,
+  ...manifest.peerDependencies,
+};
 
 function locate(path) {
   const parts = relative(ROOT, path).split(sep);
@@ -51,6 +47,8 @@ function objection(file, specifier, typesOnly) {
       : `A sample imports only '${manifest.name}' and Node.`;
   }
   if (!specifier.startsWith('.')) {
+    // The build copies hls.js into the package, and only its types are imported.
+    if (folder === 'web' && typesOnly && name === 'hls.js') return;
     return Object.hasOwn(shipped, name) ? undefined : `'${name}' is no dependency of the package.`;
   }
   const target = locate(resolve(dirname(file), specifier));

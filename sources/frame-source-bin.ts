@@ -2,7 +2,6 @@ import type { Frame } from '../core/chunks.js';
 import type { ElementOptions, Output } from '../core/element.js';
 import type { Track } from '../core/media-source.js';
 import type { OutputOptions } from '../core/pads/output-pad.js';
-import { hold } from '../core/memory/recycling.js';
 import { OutputPads } from '../core/pads/output-pads.js';
 import { requireCodec } from '../protocols/codecs/table.js';
 import { SourceBin, type SourceEvents } from './source-bin.js';
@@ -29,7 +28,7 @@ export abstract class FrameSourceBin<Events = SourceEvents> extends SourceBin<Tr
     this.nameOf(track);
     if (!track.format) requireCodec(track.codec);
     const pads = this.#pads.get(track) ?? new OutputPads<Frame>();
-    return this.expose(pads.add(options), options.id);
+    return this.expose(pads.add(options, track.type === 'video'), options.id);
   }
 
   /** Ends the outputs of the tracks so far, and announces these. */
@@ -42,9 +41,13 @@ export abstract class FrameSourceBin<Events = SourceEvents> extends SourceBin<Tr
   /** Hands a frame to a track's outputs. A promise says that one is full: wait before the next. */
   protected send(track: Track, frame: Frame): Promise<void> | undefined {
     const pads = this.#pads.get(track);
-    hold(frame.data, pads?.size ?? 0);
-    for (const pad of pads ?? []) pad.send(frame);
+    pads?.send(frame);
     return pads?.room();
+  }
+
+  /** @internal Memory for a frame of a track. The caller releases it once it has been sent. */
+  protected allocate(track: Track | undefined, size: number): Buffer {
+    return (track && this.#pads.get(track))?.allocate(size) ?? Buffer.allocUnsafe(size);
   }
 
   /** Ends the outputs of one track ahead of the others. */

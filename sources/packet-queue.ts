@@ -5,31 +5,35 @@ import { Queue } from '../core/queue.js';
 /** What may arrive before anybody takes it. */
 const WAITING_BYTES = 1024 * 1024;
 
-/** Who takes the packets of a `PacketQueue`. */
-export interface PacketTaker {
-  /** A promise says that it wants no more until then. */
+export interface PacketConsumer {
+  /** Returns a promise if it is full, and wants no more packets until that resolves. */
   take(packet: ChannelPacket): Promise<void> | undefined;
   end(): void;
 }
 
 /**
- * Hands a connection's packets on by a plain call, and holds them only while their taker cannot.
+ * Hands a connection's packets on by a plain call, and holds them only while the consumer is full.
  * A stream in its place would cost more for each packet than all the parsing does.
  */
 export class PacketQueue {
-  /** Set by its owner: true while it puts its reads off. */
+  /** Set by the connection: true while it delays its reads. */
   isDelayed = (): boolean => false;
   readonly #queue = new Queue<ChannelPacket>();
   readonly #onRoom: (() => void)[] = [];
-  #taker: PacketTaker | undefined;
+  #consumer: PacketConsumer | undefined;
   #isWaiting = false;
-  /** The rest of the read that filled the taker is given to it too, which spares a copy. */
+  /** A full consumer still gets the rest of the current read, which saves a copy. */
   #mayOverfill = false;
   #isFinished = false;
 
   /** True while the sender has to wait for `room()`. */
   get blocked(): boolean {
-    return this.#taker ? this.#isWaiting : this.#queue.bytes >= WAITING_BYTES;
+    return this.#consumer ? this.#isWaiting : this.#queue.bytes >= WAITING_BYTES;
+  }
+
+  /** Of the packets that wait in it. */
+  get bytes(): number {
+    return this.#queue.bytes;
   }
 
   get isHeldUp(): boolean {
@@ -42,11 +46,12 @@ export class PacketQueue {
 
   send(packet: ChannelPacket): void {
     if (this.#isFinished) return;
-    if (this.#taker && (!this.#isWaiting || this.#mayOverfill)) this.#give(this.#taker, packet);
+    if (this.#consumer && (!this.#isWaiting || this.#mayOverfill))
+      this.#give(this.#consumer, packet);
     else this.#queue.push({ ...packet, data: owned(packet.data) });
   }
 
-  /** Ends the taker after what it holds. */
+  /** Ends the consumer after the queued packets. */
   finish(): void {
     this.#isFinished = true;
     this.#drain();
@@ -57,27 +62,28 @@ export class PacketQueue {
     this.#drain();
   }
 
-  /** With no taker, packets wait. */
-  attach(taker: PacketTaker | undefined): void {
-    [this.#taker, this.#isWaiting] = [taker, false];
+  /** With no consumer, packets wait. */
+  attach(consumer: PacketConsumer | undefined): void {
+    this.#consumer = consumer;
+    this.#isWaiting = false;
     this.#drain();
   }
 
-  #give(taker: PacketTaker, packet: ChannelPacket): void {
-    const room = taker.take(packet);
-    if (!room || this.#isWaiting || this.#taker !== taker) return;
+  #give(consumer: PacketConsumer, packet: ChannelPacket): void {
+    const room = consumer.take(packet);
+    if (!room || this.#isWaiting || this.#consumer !== consumer) return;
     this.#isWaiting = true;
     this.#mayOverfill = isBorrowed(packet.data);
     if (this.#mayOverfill) beforeNextRead(() => (this.#mayOverfill = false));
-    void room.then(() => this.#taker === taker && this.attach(taker));
+    void room.then(() => this.#consumer === consumer && this.attach(consumer));
   }
 
   #drain(): void {
-    while (this.#taker && !this.#isWaiting && this.#queue.length > 0) {
+    while (this.#consumer && !this.#isWaiting && this.#queue.length > 0) {
       const packet = this.#queue.shift();
-      if (packet) this.#give(this.#taker, packet);
+      if (packet) this.#give(this.#consumer, packet);
     }
-    if (this.#isFinished && this.#queue.length === 0) this.#taker?.end();
+    if (this.#isFinished && this.#queue.length === 0) this.#consumer?.end();
     if (!this.blocked) for (const resolve of this.#onRoom.splice(0)) resolve();
   }
 }

@@ -4,12 +4,13 @@ import { MillraceError } from '../core/errors.js';
 import type { RtcpPacket } from '../protocols/rtcp/packet.js';
 import type { RtpRoute } from '../protocols/rtp/route.js';
 import { Router } from '../protocols/rtp/router.js';
-import type { PacketQueue, PacketTaker } from './packet-queue.js';
+import { MAX_HOLD_MS, type Timeline } from '../protocols/timeline/timeline.js';
+import type { PacketQueue, PacketConsumer } from './packet-queue.js';
 import { Reordering, type ReorderWindow } from '../elements/rtp/reordering.js';
 import type { TrackOutlet } from './track-outlet.js';
 
 interface ReceiverSetup {
-  readonly host: Pick<Element, 'warn' | 'count' | 'fail'>;
+  readonly host: Pick<Element, 'warn' | 'count' | 'fail' | 'after'>;
   readonly packets: PacketQueue;
   readonly tracks: readonly { readonly route: RtpRoute; readonly outlet: TrackOutlet }[];
   readonly window: ReorderWindow;
@@ -26,7 +27,7 @@ function refuseLoss(count: number): never {
 }
 
 /** Does for one connection what an `RtpDemuxer` and a `JitterBuffer` for each track would. */
-export class Receiver implements PacketTaker {
+export class Receiver implements PacketConsumer {
   /** Resolves once all packets have been passed on. */
   readonly drained: Promise<void>;
   readonly #setup: ReceiverSetup;
@@ -44,6 +45,7 @@ export class Receiver implements PacketTaker {
       rtcp,
       warn: host.warn.bind(host),
       drop: () => host.count('dropped'),
+      onHold: () => host.after(MAX_HOLD_MS, () => this.timeline.release()),
     });
     this.#reorderings = tracks.map(({ route, outlet }) => {
       const onLoss = strict ? refuseLoss : () => undefined;
@@ -58,12 +60,12 @@ export class Receiver implements PacketTaker {
       this.#router.open(route, (packet) => reordering.add(packet));
       return reordering;
     });
-    // Not at once, so that whoever has started the source can still link it.
+    // Deferred, so that whoever has started the source can still link its outputs.
     setImmediate(() => this.#onEnd && packets.attach(this));
   }
 
-  get endMs(): number {
-    return this.#router.endMs;
+  get timeline(): Timeline {
+    return this.#router.timeline;
   }
 
   take(packet: ChannelPacket): Promise<void> | undefined {
@@ -86,6 +88,7 @@ export class Receiver implements PacketTaker {
     this.#onEnd = undefined;
     this.#setup.packets.attach(undefined);
     try {
+      this.timeline.release();
       for (const reordering of this.#reorderings) reordering.flush();
     } catch (thrown) {
       this.#fail(thrown);

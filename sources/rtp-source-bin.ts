@@ -1,8 +1,8 @@
 import type { Frame, RtpPacket } from '../core/chunks.js';
-import type { ElementOptions, Output } from '../core/element.js';
+import type { ElementOptions, ElementStats, Output } from '../core/element.js';
 import type { OutputOptions } from '../core/pads/output-pad.js';
 import { frameLimits, type FrameLimitOptions } from '../protocols/codecs/frame-limits.js';
-import { requireCodec } from '../protocols/codecs/table.js';
+import { requireRtpCodec } from '../protocols/codecs/table.js';
 import type { SenderReport } from '../protocols/rtcp/packet.js';
 import type { RtpRoute } from '../protocols/rtp/route.js';
 import type { RtspTrack } from '../protocols/sdp/track.js';
@@ -49,7 +49,8 @@ export abstract class RtpSourceBin<Events = RtpSourceEvents> extends SourceBin<
   readonly #window: ReorderWindow;
   readonly #limits: FrameLimitOptions;
   #outlets = new Map<RtspTrack, TrackOutlet>();
-  #previous: Receiver | undefined;
+  readonly #innerFrames = new Map<RtspTrack, (options: OutputOptions) => Output<Frame>>();
+  #receiver: Receiver | undefined;
 
   constructor(options: RtpSourceOptions) {
     super({ signal: options.signal, clock: options.clock });
@@ -59,15 +60,22 @@ export abstract class RtpSourceBin<Events = RtpSourceEvents> extends SourceBin<
     frameLimits(options, 'video');
   }
 
+  /** @internal */
+  override get stats(): ElementStats {
+    return { ...super.stats, timeline: this.#receiver?.timeline.stats };
+  }
+
   /** A stream of one track's RTP packets, in order. It works for any codec. */
   output(track: RtspTrack, options: OutputOptions = {}): Output<RtpPacket> {
     return this.expose(this.#outletOf(track).packets({ ...options, id: undefined }), options.id);
   }
 
   override frames(track: RtspTrack, options: OutputOptions = {}): Output<Frame> {
+    const inner = this.#innerFrames.get(track);
+    if (inner) return this.expose(inner({ ...options, id: undefined }), options.id);
     const outlet = this.#outletOf(track);
-    requireCodec(track.codec);
-    return this.expose(outlet.frames({ ...options, id: undefined }, this.recycles), options.id);
+    requireRtpCodec(track.codec);
+    return this.expose(outlet.frames({ ...options, id: undefined }), options.id);
   }
 
   /** @internal Ends the outputs of the tracks so far, and announces these. */
@@ -79,6 +87,25 @@ export abstract class RtpSourceBin<Events = RtpSourceEvents> extends SourceBin<
         this.#outlets.set(track, this.add(this.nameOf(track), outlet));
       }
     });
+  }
+
+  /** @internal Makes a source its child, and that one's tracks its own. They have come inside `carriers`. */
+  protected takeTracksOf(source: SourceBin, [carrier]: readonly RtspTrack[]): void {
+    this.add('demuxer', source).on('set-up-tracks', (tracks) => {
+      this.#innerFrames.clear();
+      for (const track of tracks) {
+        if (carrier)
+          this.#innerFrames.set({ ...carrier, ...track }, (it) => source.frames(track, it));
+      }
+      this.announce([...this.#innerFrames.keys()]);
+    });
+  }
+
+  /** @internal Emits some of another's events as its own. */
+  protected relayEvents<T extends NodeJS.EventEmitter>(other: T, events: readonly string[]): T {
+    for (const event of events)
+      other.on(event, (...values: unknown[]) => this.emit(event, ...values));
+    return other;
   }
 
   /** @internal */
@@ -108,14 +135,19 @@ export abstract class RtpSourceBin<Events = RtpSourceEvents> extends SourceBin<
    * The reception before it must have drained. Time runs on from that one, behind a discontinuity.
    */
   protected receive(packets: PacketQueue, routes: readonly TrackRoute[]): Reception {
-    const startMs = this.#previous?.endMs;
+    const startMs = this.#receiver?.timeline.endMs;
     const tracks = this.tracks.flatMap((track, index) => {
       const route = routes[index];
       return route ? [{ track, route, outlet: this.#outletOf(track) }] : [];
     });
     if (startMs !== undefined) for (const { outlet } of tracks) outlet.markNext();
-    const receiver = (this.#previous = new Receiver({
-      ...{ host: this, packets, tracks, startMs, window: this.#window, strict: this.#strict },
+    const receiver = (this.#receiver = new Receiver({
+      host: this,
+      packets,
+      tracks,
+      startMs,
+      window: this.#window,
+      strict: this.#strict,
       rtcp: (packet, channel) => {
         const found = tracks.find(({ route }) =>
           [route.channel, route.rtcpChannel].includes(channel),

@@ -2,7 +2,7 @@ import type { Frame, RtpPacket } from '../core/chunks.js';
 import type { ElementStats, Output } from '../core/element.js';
 import type { OutputOptions } from '../core/pads/output-pad.js';
 import { OutputPads } from '../core/pads/output-pads.js';
-import { allocate, hold } from '../core/memory/recycling.js';
+import { release } from '../core/memory/pool.js';
 import { Sink } from '../core/sink.js';
 import type { FrameParser } from '../protocols/codecs/codec.js';
 import { frameLimits, type FrameLimitOptions } from '../protocols/codecs/frame-limits.js';
@@ -17,7 +17,7 @@ const MAX_PAUSE_STEP_MS = 250;
 
 /** Hands one track's packets and frames to its outputs, and marks where its sender broke off. */
 export class TrackOutlet extends Sink<RtpPacket> {
-  /** That of the latest packet. */
+  /** The `wallclock` of the latest packet. */
   wallclock = -Infinity;
   isHeldUp: IsHeldUp = () => false;
   readonly #limits: FrameLimitOptions;
@@ -34,7 +34,8 @@ export class TrackOutlet extends Sink<RtpPacket> {
 
   constructor(limits: FrameLimitOptions, onDiscontinuity: () => void) {
     super();
-    [this.#limits, this.#onDiscontinuity] = [limits, onDiscontinuity];
+    this.#limits = limits;
+    this.#onDiscontinuity = onDiscontinuity;
   }
 
   /** Packets in, and frames out. */
@@ -46,21 +47,22 @@ export class TrackOutlet extends Sink<RtpPacket> {
     return this.#packetPads.add(options);
   }
 
-  frames(options: OutputOptions, recycles: boolean): Output<Frame> {
+  frames(options: OutputOptions): Output<Frame> {
     this.#assembly ??= new FrameAssembly({
-      ...{ host: this, limits: this.#limits },
-      allocate: recycles ? allocate : undefined,
+      host: this,
+      limits: this.#limits,
+      allocate: (size) => this.#framePads.allocate(size),
       isHeldUp: () => this.isHeldUp(),
       emit: (frame) => this.#parse(frame),
     });
-    return this.#framePads.add(options, (pad) => pad.preload([], this.#counts.chunksOut > 0));
+    return this.#framePads.add(options, true);
   }
 
   markNext(): void {
     this.#isBroken = true;
   }
 
-  /** After a pause, a live sender leaves pictures out without a gap in its sequence numbers. */
+  /** After a pause, a live sender skips frames without a gap in its sequence numbers. */
   expectSkip(): void {
     this.#maySkip = true;
   }
@@ -99,7 +101,7 @@ export class TrackOutlet extends Sink<RtpPacket> {
 
   #sendPacket(packet: RtpPacket): void {
     this.#hasSent = true;
-    for (const pad of this.#packetPads) pad.send(packet);
+    this.#packetPads.send(packet);
   }
 
   #parse(frame: Frame): void {
@@ -124,8 +126,8 @@ export class TrackOutlet extends Sink<RtpPacket> {
   readonly #sendFrame = (frame: Frame): boolean => {
     this.#counts.chunksOut++;
     this.#counts.bytesOut += frame.data.length;
-    hold(frame.data, this.#framePads.size - 1);
-    for (const pad of this.#framePads) pad.send(frame, frame.keyframe);
+    this.#framePads.send(frame);
+    release(frame);
     return (this.#hasSent = true);
   };
 }

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Socket } from 'node:net';
 import type { Clock } from '../core/clock.js';
+import { SerialQueue } from '../core/serial-queue.js';
 import type { RtspRequest } from '../protocols/rtsp/message.js';
 import { serializeSdp } from '../protocols/sdp/serialize.js';
 import type { CameraConnection, CameraResponse, CameraScript } from './camera-script.js';
@@ -12,7 +13,6 @@ import { openUdpRoute, type UdpRoute } from './udp-route.js';
 
 const METHODS = 'OPTIONS, DESCRIBE, SETUP, PLAY, PAUSE, GET_PARAMETER, SET_PARAMETER, TEARDOWN';
 
-/** What a `CameraSession` needs of its camera. */
 export interface SessionSetup {
   readonly index: number;
   readonly script: CameraScript;
@@ -41,7 +41,7 @@ export class CameraSession implements CameraConnection {
   readonly #udpRoutes: UdpRoute[] = [];
   readonly #id = randomBytes(6).toString('hex');
   readonly #trackUrls = new Map<TrackSender, string>();
-  #answered = Promise.resolve();
+  readonly #answers = new SerialQueue();
   #silent = false;
 
   constructor(setup: SessionSetup) {
@@ -101,7 +101,7 @@ export class CameraSession implements CameraConnection {
 
   /** Answers in the order of arrival, however long a hook takes. */
   receive(request: RtspRequest): void {
-    this.#answered = this.#answered.then(() => this.#answer(request)).catch(this.#setup.onError);
+    this.#answers.run(() => this.#answer(request)).catch(this.#setup.onError);
   }
 
   /** Frees the ports, once the socket has closed. */
@@ -162,7 +162,7 @@ export class CameraSession implements CameraConnection {
   }
 
   async #setUp(url: string, transport: string): Promise<Answer> {
-    // A lone track may have lost its control to the script.
+    // The script may have removed a single track's control URL from the SDP.
     const named = /trackID=(\d+)$/.exec(url)?.[1] ?? (this.#senders.length === 1 ? 0 : -1);
     const sender = this.#senders[Number(named)];
     if (!sender) return { status: 404 };
@@ -227,7 +227,7 @@ export class CameraSession implements CameraConnection {
     const { ending = 'bye-and-close' } = this.#setup.script;
     if (ending.startsWith('bye')) for (const sender of this.#trackUrls.keys()) sender.sendBye();
     // Queued, so that a reply under way (PLAY's, where media comes before it) is not cut off.
-    if (ending.endsWith('close')) this.#answered = this.#answered.then(() => this.close());
+    if (ending.endsWith('close')) void this.#answers.run(() => this.close());
     this.#setup.onFinish();
   }
 }

@@ -3,7 +3,7 @@ import type { CameraLogin } from './camera-script.js';
 
 const ALGORITHMS = { 'digest-md5': 'MD5', 'digest-sha-256': 'SHA-256' } as const;
 
-/** Checks logins (RFC 7616, 7617). It shares no code with the client, which it is there to judge. */
+/** Checks logins (RFC 7616, 7617). It shares no code with the client, which it is there to test. */
 export class LoginGuard {
   readonly #login: CameraLogin;
   readonly #schemes: NonNullable<CameraLogin['schemes']>;

@@ -1,11 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Clock } from '../core/clock.js';
+import { sleep, type Clock } from '../core/clock.js';
 import type { TrackSender } from './track-sender.js';
 
 /** A socket that takes everything at once would otherwise keep the event loop from turning. */
 const FRAMES_IN_A_TURN = 16;
 
-/** What a `Playback` needs of its connection. */
 export interface PlaybackSetup {
   readonly senders: readonly TrackSender[];
   /** Paces the frames. Absent: they are sent as fast as there is room. */
@@ -19,7 +18,8 @@ export class Playback {
   readonly #setup: PlaybackSetup;
   #playing = false;
   #running: Promise<void> | undefined;
-  #wake: (() => void) | undefined;
+  /** Aborted by a pause, which cuts the wait for a frame short. */
+  #waiting = new AbortController();
   /** What the clock showed at media time 0. */
   #zeroMs: number | undefined;
   /** The date at media time 0. */
@@ -44,7 +44,7 @@ export class Playback {
   pause(): void {
     this.#playing = false;
     this.#zeroMs = undefined;
-    this.#wake?.();
+    this.#waiting.abort();
   }
 
   seek(timeMs: number): void {
@@ -84,12 +84,7 @@ export class Playback {
     this.#zeroMs ??= clock.now() - dueMs;
     const delayMs = this.#zeroMs + dueMs - clock.now();
     if (delayMs < 0.5) return undefined;
-    return new Promise((resolve) => {
-      const cancel = clock.schedule(delayMs, resolve);
-      this.#wake = () => {
-        cancel();
-        resolve();
-      };
-    });
+    this.#waiting = new AbortController();
+    return sleep(clock, delayMs, this.#waiting.signal);
   }
 }

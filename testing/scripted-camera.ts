@@ -43,6 +43,16 @@ export interface ScriptedCameraEvents {
 /**
  * An RTSP camera for tests. It is correct, and answers under any path, until its script says
  * otherwise. It keeps all that it receives.
+ *
+ * @example
+ * ```ts
+ * import { RecordPipeline } from 'millrace';
+ * import { sampleClip, ScriptedCamera } from 'millrace/testing';
+ *
+ * await using camera = await ScriptedCamera.start({ tracks: [sampleClip().video] });
+ * const source = camera.url;
+ * await new RecordPipeline({ source, path: 'clip.mp4', onConnectionClosed: 'end' }).run();
+ * ```
  */
 export class ScriptedCamera extends TypedEmitter<ScriptedCameraEvents> implements AsyncDisposable {
   readonly #options: ScriptedCameraOptions;

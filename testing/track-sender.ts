@@ -66,7 +66,7 @@ export class TrackSender {
     this.index = index;
     this.#script = script;
     this.#connection = connection;
-    // Unlike for each track and connection, as a camera's are, but the same in every run.
+    // The values differ by track and connection, as a camera's do, but are the same in every run.
     const seed = 1 + index + 16 * connection.index;
     this.ssrc = track.ssrc ?? (seed * 0x9e3779b1) % 2 ** 32;
     this.#sequenceNumber = track.firstSequenceNumber ?? (seed * 7919) % 2 ** 15;

@@ -1,16 +1,14 @@
-import { backoffOption, type Backoff } from '../../core/backoff.js';
+import type { Backoff } from '../../core/backoff.js';
 import type { BinEvents } from '../../core/graph/bin-options.js';
-import { Bin } from '../../core/graph/bin.js';
-import type { Frame } from '../../core/chunks.js';
-import type { Input } from '../../core/element.js';
 import type { MillraceError } from '../../core/errors.js';
-import type { InputOptions, MergerOptions } from '../../core/merger.js';
-import { choiceOption, invalidOption } from '../../core/options.js';
+import type { MergerOptions } from '../../core/merger.js';
+import { warnOfUnknownOptions } from '../../core/unknown-options.js';
 import { TrackMerger } from '../../elements/track-merger.js';
-import { clientSettings, type RtspClientOptions } from '../../net/rtsp/client/options.js';
-import { portRangeOption, type PortRange } from '../../net/rtp/udp-pair.js';
+import type { RtspClientOptions } from '../../net/rtsp/client/options.js';
+import type { PortRange } from '../../net/rtp/udp-pair.js';
 import { fitsRtp } from '../../protocols/codecs/table.js';
 import type { RtspRequest, RtspResponse } from '../../protocols/rtsp/message.js';
+import { MergingBin } from '../merging-bin.js';
 import { RtspSender } from './sender.js';
 
 /** Options of `RtspSinkBin`. */
@@ -35,42 +33,20 @@ export interface RtspSinkBinEvents extends BinEvents {
 }
 
 /** Publishes the frames of its own side and of any `input` pads to an RTSP server, as they come. */
-export class RtspSinkBin extends Bin<Frame, never, RtspSinkBinEvents> {
-  readonly #merger: TrackMerger;
+export class RtspSinkBin extends MergingBin<RtspSinkBinEvents> {
   readonly #sender: RtspSender;
 
   constructor(options: RtspSinkBinOptions) {
-    const {
-      transport = 'tcp',
-      onConnectionClosed = 'error',
-      portRange,
-      maxWaitMs,
-      keepOpen,
-    } = options;
-    const client = clientSettings(options);
-    if (choiceOption('transport', transport, ['tcp', 'udp']) === 'udp' && client.url.secure) {
-      throw invalidOption('transport', "'tcp' for rtsps://, as UDP is not encrypted", transport);
-    }
-    const sender = new RtspSender({
-      ...{ client, transport },
-      portRange: portRange && portRangeOption('portRange', portRange),
-      reconnects:
-        choiceOption('onConnectionClosed', onConnectionClosed, ['error', 'reconnect']) !== 'error',
-      backoff: backoffOption(options.backoff, { initialMs: 500, maxMs: 10_000 }),
-    });
+    warnOfUnknownOptions('RtspSinkBinOptions', options);
+    const { maxWaitMs, keepOpen } = options;
+    const sender = new RtspSender(options);
     const merger = new TrackMerger({ maxWaitMs, keepOpen }, fitsRtp);
-    super({ signal: options.signal, clock: options.clock, accepts: { kinds: ['frame'] } });
-    this.#merger = this.add('merger', merger);
+    super(options, 'merger', merger);
     this.#sender = this.add('sender', sender);
-    this.link(this.inlet).to(merger).to(sender);
+    this.link(merger).to(sender);
     for (const event of ['publishing', 'reconnecting', 'request', 'response']) {
       sender.on(event, (...values: unknown[]) => this.emit(event, ...values));
     }
-  }
-
-  /** A further writable side, for one more track. */
-  input(options: InputOptions = {}): Input<Frame> {
-    return this.exposeInput(this.#merger.input({ ...options, id: undefined }), options.id);
   }
 
   /** Sends PAUSE, and drops frames from then on. */

@@ -1,6 +1,5 @@
 import { repeat, type Clock } from '../../core/clock.js';
 import { MillraceError, systemCode, toMillraceError, type Warn } from '../../core/errors.js';
-import { noUsableTrack } from '../../elements/fmp4-muxer.js';
 import type { TrackRoute } from '../../sources/rtp-source-bin.js';
 import type { PacketQueue } from '../../sources/packet-queue.js';
 import { RtspClient } from '../../net/rtsp/client/client.js';
@@ -9,24 +8,29 @@ import type { RtspResponse } from '../../protocols/rtsp/message.js';
 import type { RtspRange } from '../../protocols/rtsp/range.js';
 import { parseRtpInfo, type RtpInfo } from '../../protocols/rtsp/rtp-info.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
-import type { SourceSettings } from './options.js';
+import type { SourceSettings, Transport } from './options.js';
 import { replayHeaders } from './replay.js';
 import type { SetupTroubles } from './setup-troubles.js';
-import { Watchdog, type Verdict } from './watchdog.js';
+import { noBackchannel, REQUIRE_BACKCHANNEL, Speaker } from './speaker.js';
+import { Watchdog, type EndReason } from './watchdog.js';
 
 /** How long UDP gets to show that it arrives, when TCP can be tried instead. */
 const UDP_TRIAL_MS = 3000;
 /** How long media that has begun waits for the reply to PLAY. */
 const PLAY_REPLY_MS = 1000;
+const SILENCE_ADVICE: Readonly<Record<Transport, string>> = {
+  tcp: 'Check the camera and the network.',
+  udp: 'A firewall may block UDP: use TCP.',
+  multicast: 'Multicast does not cross most routers. Check multicastInterface, or use TCP.',
+};
 
-/** Where a `Session` lives. */
 export interface SessionContext {
   readonly settings: SourceSettings;
   readonly clock: Clock;
   readonly warn: Warn;
-  readonly transport: 'tcp' | 'udp';
+  readonly transport: Transport;
   /** True if another transport remains to be tried. */
-  readonly isTrial: boolean;
+  readonly hasFallback: boolean;
   readonly videoPackets: () => number | undefined;
   readonly troubles: SetupTroubles;
 }
@@ -46,37 +50,47 @@ function isUnanswered(thrown: unknown): boolean {
 export class Session {
   readonly client: RtspClient;
   readonly packets: PacketQueue;
-  /** Resolves once it has closed: to why, or to nothing if the stream ended or it was asked to. */
+  /** Resolves at the close: to the error, or to nothing after a clean end or a requested close. */
   readonly ended: Promise<MillraceError | undefined>;
-  /** True if it failed at the SETUP of a track that the video can do without. */
-  blamesSideTrack = false;
+  /** True if it failed over a track that the video can do without. */
+  failedOnOptionalTrack = false;
+  /** The tracks of its SDP, whether or not they are set up. */
+  described: readonly RtspTrack[] = [];
+  /** Its back channel, or why it has none. Nothing unless the options ask for one. */
+  speaker: Speaker | MillraceError | undefined;
+  readonly #asksForBackchannel: boolean;
+  readonly #closing = new AbortController();
   readonly #context: SessionContext;
   readonly #watchdog: Watchdog;
   #routes: (TrackRoute & { readonly format: RtspTrack })[] = [];
-  #silence: MillraceError | undefined;
+  #endError: MillraceError | undefined;
   #triedSetup = false;
-  #isClosed = false;
 
   constructor(context: SessionContext) {
-    const { settings, clock, videoPackets } = (this.#context = context);
+    const { settings, clock, videoPackets, troubles } = (this.#context = context);
+    const refusal = troubles.backchannelRefusal;
+    this.#asksForBackchannel = settings.backchannel && !refusal;
+    this.speaker =
+      refusal &&
+      noBackchannel(`The camera has refused its back channel. ${refusal.message}`, refusal);
     this.client = new RtspClient({ ...settings.client, clock });
     this.packets = this.client.packetQueue;
     this.#watchdog = new Watchdog(this.client, {
       clock,
       videoPackets,
-      conclude: (verdict) => this.#conclude(verdict),
+      onEnd: (reason) => this.#end(reason),
     });
     this.ended = new Promise((resolve) => {
       this.client.once('close', (reason) => {
-        this.#isClosed = true;
+        this.#closing.abort();
         this.#watchdog.stop();
-        const isGoodbye = reason?.code === 'CONNECTION_CLOSED' && this.#watchdog.hasEnded;
-        resolve(isGoodbye ? undefined : (reason ?? this.#silence));
+        const isCleanEnd = reason?.code === 'CONNECTION_CLOSED' && this.#watchdog.hasEnded;
+        resolve(isCleanEnd ? undefined : (reason ?? this.#endError));
       });
     });
   }
 
-  /** Those that are set up, in the order of the SDP. */
+  /** The tracks that are set up, in the order of the SDP. */
   get tracks(): RtspTrack[] {
     return this.#routes.map(({ format }) => format);
   }
@@ -85,14 +99,19 @@ export class Session {
     return this.#routes;
   }
 
+  /** Aborts at the close. */
+  get closing(): AbortSignal {
+    return this.#closing.signal;
+  }
+
   get hasMedia(): boolean {
     return this.#watchdog.packets > 0;
   }
 
-  /** True if it ended in a way that the next transport may mend. */
-  blamesTransport(reason: MillraceError | undefined): boolean {
-    const { isTrial, transport } = this.#context;
-    if (!isTrial || this.hasMedia) return false;
+  /** True if the session ended in a way that the next transport may fix. */
+  isTransportFailure(reason: MillraceError | undefined): boolean {
+    const { hasFallback, transport } = this.#context;
+    if (!hasFallback || this.hasMedia) return false;
     return (
       reason?.code === 'TRANSPORT_REFUSED' ||
       (transport === 'udp' && this.#triedSetup && reason?.code !== 'UNAUTHORIZED')
@@ -100,41 +119,19 @@ export class Session {
   }
 
   async setUp(): Promise<void> {
-    const { settings, warn, troubles } = this.#context;
+    const { troubles } = this.#context;
     if (troubles.skipsOptions) troubles.skipsOptions = false;
     else await this.#askOptions();
-    const { tracks } = await this.client.describe();
-    const wanted = tracks.filter(settings.wants);
-    if (wanted.length === 0) {
-      const found = tracks.map(({ type, codec }) => `${codec} ${type}`);
-      throw noUsableTrack(found, 'these allowedMediaTypes and this trackFilter');
-    }
-    const main = wanted.find(({ type, format }) => type === 'video' && format) ?? wanted[0];
-    this.#triedSetup = true;
-    for (const track of wanted) {
-      let refusal = track === main ? undefined : troubles.against(track);
-      refusal ??= await this.#setUpTrack(track).then(
-        () => undefined,
-        (thrown: unknown) => {
-          const error = toMillraceError(thrown);
-          if (track !== main && isRefusal(error)) return error;
-          this.blamesSideTrack = track !== main;
-          troubles.note(track, error);
-          throw error;
-        },
-      );
-      if (refusal)
-        warn('TRACK_LEFT_OUT', `The ${track.codec} track is left out: ${refusal.message}`);
-    }
+    await this.#setUpTracks().catch(this.#blameBackchannel);
   }
 
   /** Resolves to where the tracks' packets are. */
   async play(range?: RtspRange): Promise<TrackRoute[]> {
-    const { settings, isTrial, transport } = this.#context;
-    const headers = replayHeaders(settings.replay, 'PLAY');
-    const reply = await this.#replyOrMedia(this.client.play({ range, headers }));
-    const trialMs = isTrial && transport === 'udp' ? UDP_TRIAL_MS : Infinity;
-    if (!this.#isClosed) {
+    const { settings, hasFallback, transport } = this.#context;
+    const playing = this.client.play({ range, headers: this.#headers('PLAY') });
+    const reply = await this.#replyOrMedia(playing).catch(this.#blameBackchannel);
+    const trialMs = hasFallback && transport === 'udp' ? UDP_TRIAL_MS : Infinity;
+    if (!this.closing.aborted) {
       this.#watchdog.start(settings.timeoutMs, Math.min(trialMs, settings.timeoutMs));
     }
     const infos = parseRtpInfo(reply?.headers.getAll('RTP-Info').join() ?? '');
@@ -149,13 +146,19 @@ export class Session {
     this.#watchdog.stop();
   }
 
+  /** Hangs up, so that the source connects again for this reason. */
+  interrupt(reason: MillraceError): void {
+    this.#endError ??= reason;
+    void this.client.close();
+  }
+
   /** Throws away the packets that have arrived and not been read. */
   discardPackets(): void {
     for (const activity of this.client.activity) activity.hasSaidBye = false;
     this.packets.clear();
   }
 
-  /** Its answer is not needed, and some cameras have none. */
+  /** A refusal is ignored, because the answer is not needed and some cameras lack OPTIONS. */
   async #askOptions(): Promise<void> {
     await this.client.options().catch((thrown: unknown) => {
       this.#context.troubles.skipsOptions = isUnanswered(thrown);
@@ -163,15 +166,72 @@ export class Session {
     });
   }
 
+  async #setUpTracks(): Promise<void> {
+    const { settings, warn, troubles } = this.#context;
+    const { tracks } = await this.client.describe(this.#headers('DESCRIBE'));
+    this.described = tracks;
+    const wanted = settings.choice.choose(tracks);
+    const main = wanted.find(({ type, format }) => type === 'video' && format) ?? wanted[0];
+    this.#triedSetup = true;
+    for (const track of wanted) {
+      let refusal = track === main ? undefined : troubles.finalError(track);
+      refusal ??= await this.#setUpTrack(track).then(
+        () => undefined,
+        (thrown: unknown) => {
+          const error = toMillraceError(thrown);
+          if (track !== main && isRefusal(error)) return error;
+          this.failedOnOptionalTrack = track !== main;
+          troubles.note(track, error);
+          throw error;
+        },
+      );
+      if (refusal)
+        warn('TRACK_LEFT_OUT', `The ${track.codec} track is left out: ${refusal.message}`);
+    }
+    if (this.#asksForBackchannel) await this.#setUpBackchannel(tracks);
+  }
+
   async #setUpTrack(track: RtspTrack): Promise<void> {
     const { settings, transport } = this.#context;
-    const { portRange, replay } = settings;
-    const headers = replayHeaders(replay, 'SETUP');
-    const result = await this.client.setup(track, { transport, portRange, headers });
+    const { portRange, multicastInterface } = settings;
+    const headers = this.#headers('SETUP');
+    const result = await this.client.setup(track, {
+      transport,
+      portRange,
+      multicastInterface,
+      headers,
+    });
     const { channel, rtcpChannel } = result;
     const announced = { ssrc: result.transport.ssrc };
     this.#routes = [...this.#routes, { channel, rtcpChannel, format: track, announced }];
   }
+
+  async #setUpBackchannel(tracks: readonly RtspTrack[]): Promise<void> {
+    const { settings, transport } = this.#context;
+    const speaker = (this.speaker = Speaker.among(tracks, this.client, settings.label));
+    if (!(speaker instanceof Speaker)) return;
+    await this.client.setup(speaker.track, {
+      transport: transport === 'multicast' ? 'tcp' : transport,
+      portRange: settings.portRange,
+      headers: this.#headers('SETUP'),
+    });
+  }
+
+  #headers(method: 'DESCRIBE' | 'SETUP' | 'PLAY'): Record<string, string> {
+    const { replay } = this.#context.settings;
+    if (replay) return method === 'DESCRIBE' ? {} : replayHeaders(replay, method);
+    const isRequired = method === 'DESCRIBE' || this.described.some((it) => it.backchannel);
+    return this.#asksForBackchannel && isRequired ? { Require: REQUIRE_BACKCHANNEL } : {};
+  }
+
+  /** Cameras refuse the Require header with any status, or hang up. The next session does without. */
+  readonly #blameBackchannel = (thrown: unknown): never => {
+    if (this.#asksForBackchannel && !this.hasMedia && (isRefusal(thrown) || isUnanswered(thrown))) {
+      this.#context.troubles.backchannelRefusal = toMillraceError(thrown);
+      this.failedOnOptionalTrack = true;
+    }
+    throw thrown;
+  };
 
   /** Some cameras answer PLAY with the media alone. */
   #replyOrMedia(reply: Promise<RtspResponse>): Promise<RtspResponse | undefined> {
@@ -189,16 +249,13 @@ export class Session {
     }).finally(() => cancel());
   }
 
-  #conclude(verdict: Verdict): void {
+  #end(reason: EndReason): void {
     const { settings, transport } = this.#context;
     this.#watchdog.stop();
-    if (verdict !== 'bye' && !this.#watchdog.hasEnded) {
-      const advice =
-        transport === 'udp' && !this.hasMedia
-          ? 'A firewall may block UDP: use TCP.'
-          : 'Check the camera and the network.';
-      const what = verdict === 'silence' ? 'no media within' : 'no pictures within three times';
-      this.#silence = new MillraceError(
+    if (reason !== 'bye' && !this.#watchdog.hasEnded) {
+      const advice = SILENCE_ADVICE[this.hasMedia ? 'tcp' : transport];
+      const what = reason === 'silence' ? 'no media within' : 'no pictures within three times';
+      this.#endError = new MillraceError(
         'TIMEOUT',
         `${settings.label} sent ${what} timeoutMs (${settings.timeoutMs}). ${advice}`,
       );

@@ -1,40 +1,34 @@
 import { repeat, type Clock } from '../../core/clock.js';
 import type { RtspClient } from '../../net/rtsp/client/client.js';
 
-/** Silence is counted in checks, not by the clock, so a stall of our own is not the camera's. */
+/** Silence is counted in checks, so that a stall of this process is not blamed on the camera. */
 const CHECKS_PER_TIMEOUT = 4;
-/** Pictures may stay away this many time-outs while other tracks flow. */
-const VIDEO_PATIENCE = 3;
+/** Video may be missing for this many time-outs while other tracks flow. */
+const VIDEO_TIMEOUT_FACTOR = 3;
 /** Over UDP, the last packets may arrive after the BYE. */
 const LINGER_MS = 100;
 const QUIET_CHECKS = 3;
 const BUSY_CHECKS = 10;
 
-/** What a `Watchdog` concludes. */
-export type Verdict = 'silence' | 'video-silence' | 'bye';
+export type EndReason = 'silence' | 'video-silence' | 'bye';
 
-/** What a `Watchdog` is to do. */
 export interface WatchdogSetup {
   readonly clock: Clock;
-  /** The packets that have reached the video's outputs, if it must never stop. */
+  /** Counts the packets that reached the video outputs. Undefined if video is allowed to end. */
   readonly videoPackets: () => number | undefined;
-  readonly conclude: (verdict: Verdict) => void;
+  readonly onEnd: (reason: EndReason) => void;
 }
 
-/** Judges a session's life by its media. */
+/** Tells when a session's media has timed out or ended. */
 export class Watchdog {
   readonly #client: RtspClient;
-  readonly #clock: Clock;
-  readonly #videoPackets: () => number | undefined;
-  readonly #conclude: (verdict: Verdict) => void;
+  readonly #setup: WatchdogSetup;
   #cancelChecks: (() => void) | undefined;
   #cancelLinger: (() => void) | undefined;
 
-  constructor(client: RtspClient, { clock, videoPackets, conclude }: WatchdogSetup) {
-    this.#videoPackets = videoPackets;
+  constructor(client: RtspClient, setup: WatchdogSetup) {
     this.#client = client;
-    this.#clock = clock;
-    this.#conclude = conclude;
+    this.#setup = setup;
     client.on('bye', () => this.#linger());
   }
 
@@ -64,14 +58,17 @@ export class Watchdog {
       seen.quietMs = isQuiet ? seen.quietMs + intervalMs : 0;
       seen.packets = packets;
     };
-    this.#cancelChecks = repeat(this.#clock, intervalMs, () => {
-      const pictures = this.#client.activity.find(({ track }) => track.type === 'video');
+    this.#cancelChecks = repeat(this.#setup.clock, intervalMs, () => {
+      const videoActivity = this.#client.activity.find(({ track }) => track.type === 'video');
       note(all, this.packets);
-      const delivered = this.#videoPackets();
+      const delivered = this.#setup.videoPackets();
       if (delivered !== undefined) note(video, delivered);
-      else if (pictures?.packets && !pictures.hasSaidBye) note(video, pictures.packets);
-      if (all.quietMs >= (all.packets > 0 ? timeoutMs : firstTimeoutMs)) this.#conclude('silence');
-      else if (video.quietMs >= VIDEO_PATIENCE * timeoutMs) this.#conclude('video-silence');
+      else if (videoActivity?.packets && !videoActivity.hasSaidBye)
+        note(video, videoActivity.packets);
+      if (all.quietMs >= (all.packets > 0 ? timeoutMs : firstTimeoutMs))
+        this.#setup.onEnd('silence');
+      else if (video.quietMs >= VIDEO_TIMEOUT_FACTOR * timeoutMs)
+        this.#setup.onEnd('video-silence');
     });
     this.#linger();
   }
@@ -82,17 +79,21 @@ export class Watchdog {
     this.#cancelChecks = this.#cancelLinger = undefined;
   }
 
-  /** A sender that only changes its SSRC says BYE too, so the end also takes a silence. */
+  /** Waits for silence after BYE, because a sender that only changes its SSRC says BYE too. */
   #linger(): void {
     if (!this.#cancelChecks || this.#cancelLinger || !this.hasEnded) return;
     let busyChecks = 0;
     let quietChecks = 0;
     let before = this.packets;
-    this.#cancelLinger = repeat(this.#clock, LINGER_MS, () => {
+    this.#cancelLinger = repeat(this.#setup.clock, LINGER_MS, () => {
       if (this.#client.isHeldBack) return;
       if (this.packets === before) quietChecks++;
-      else [busyChecks, quietChecks, before] = [busyChecks + 1, 0, this.packets];
-      if (quietChecks >= QUIET_CHECKS) this.#conclude('bye');
+      else {
+        busyChecks++;
+        quietChecks = 0;
+        before = this.packets;
+      }
+      if (quietChecks >= QUIET_CHECKS) this.#setup.onEnd('bye');
       else if (busyChecks > BUSY_CHECKS) this.#forgetBye();
     });
   }

@@ -4,11 +4,12 @@ import type { ConvertPipelineOptions } from '../../pipelines/convert-pipeline.js
 import { pictureSize } from '../flag-values.js';
 import { showProgress } from '../progress-bar.js';
 import { addSourceFlags, INPUT, sourceOptions, type SourceFlags } from '../source-flags.js';
+import { logNote, logWarning } from '../log.js';
 import { stopSignal } from '../stop-signal.js';
-import { printNote, printResult, printWarning } from '../terminal.js';
+import { printResult } from '../terminal.js';
 import { traceRtsp } from '../trace.js';
 
-export type ConvertFlags = SourceFlags & Pick<ConvertPipelineOptions, 'scale' | 'overwrite'>;
+type ConvertFlags = SourceFlags & Pick<ConvertPipelineOptions, 'scale' | 'overwrite'>;
 
 export function convertOptions(
   input: string,
@@ -26,19 +27,19 @@ async function run(input: string, path: string, flags: ConvertFlags): Promise<vo
   traceRtsp(pipeline.source);
   pipeline.on('progress', showProgress).on('warning', (warning) => {
     showProgress(undefined);
-    printWarning(warning);
+    logWarning(warning);
   });
   try {
     await pipeline.run().finally(() => showProgress(undefined));
     printResult(path);
   } catch (thrown) {
     if (systemCode(thrown) !== 'ABORTED') throw thrown;
-    printNote('Cancelled. No output was written.');
+    logNote('CANCELLED', 'Cancelled. No output was written.');
   }
 }
 
-/** Defines the command's arguments, with no action. */
-export function defineConvert(parent: Command): Command {
+/** `jobs add` has this command too, with an action of its own. */
+export function addConvertCommand(parent: Command, action = run): void {
   const command = parent
     .command('convert')
     .description('write an ordinary MP4 file')
@@ -46,9 +47,5 @@ export function defineConvert(parent: Command): Command {
     .argument('<output>', 'the MP4 file, which appears only when it is whole')
     .option('--scale <WxH>', 'scale the video and encode it as H.264, with ffmpeg', pictureSize)
     .option('--overwrite', 'replace the output if it exists');
-  return addSourceFlags(command);
-}
-
-export function addConvertCommand(program: Command): void {
-  defineConvert(program).action(run);
+  addSourceFlags(command).action(action);
 }

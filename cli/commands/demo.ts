@@ -5,7 +5,7 @@ import { stopSignal } from '../stop-signal.js';
 async function run(flags: { readonly port?: number }): Promise<void> {
   const signal = stopSignal();
   const { runDemo } = await import('../demo.js');
-  await runDemo({ port: flags.port, signal });
+  await runDemo(signal, flags.port);
 }
 
 export function addDemoCommand(program: Command): void {

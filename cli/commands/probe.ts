@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
-import { addSourceFlags, connectionOptions, type SourceFlags } from '../source-flags.js';
+import { connectionOptions } from '../../gateway/connection-settings.js';
+import { addSourceFlags, INPUT, type SourceFlags } from '../source-flags.js';
 import { stopSignal } from '../stop-signal.js';
 import { printJson, printResult } from '../terminal.js';
 import { traceRtsp } from '../trace.js';
@@ -11,12 +12,12 @@ interface ProbeFlags extends SourceFlags {
 
 async function run(url: string, flags: ProbeFlags): Promise<void> {
   const signal = stopSignal();
-  const { describeCamera, measureCamera } = await import('../../pipelines/probe.js');
+  const { probe } = await import('../../pipelines/probe.js');
   const { probeJson, probeText } = await import('../probe-report.js');
   const { play = false, duration: durationMs } = flags;
   const options = { ...connectionOptions(flags), url, signal, durationMs, watch: traceRtsp };
   try {
-    const result = await (play ? measureCamera(options) : describeCamera(options));
+    const result = await probe(options, play);
     if (flags.json) printJson(probeJson(result, play));
     else printResult(probeText(result, play));
   } catch (thrown) {
@@ -27,8 +28,8 @@ async function run(url: string, flags: ProbeFlags): Promise<void> {
 export function addProbeCommand(program: Command): void {
   const command = program
     .command('probe')
-    .description("list a camera's tracks, with advice on its settings")
-    .argument('<url>', 'an rtsp:// or rtsps:// URL')
+    .description("list an input's tracks, with advice on its settings")
+    .argument('<input>', INPUT)
     .option('--json', 'print JSON')
     .option('--play', 'also measure the rates and the key frame interval');
   addSourceFlags(command).action(run);

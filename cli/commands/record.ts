@@ -1,19 +1,20 @@
 import { statSync } from 'node:fs';
 import type { Command } from 'commander';
+import { ROTATION_SETTINGS } from '../../gateway/features/recordings/index.js';
 import type { RecordPipelineOptions } from '../../pipelines/record-pipeline.js';
-import { age, seconds, size } from '../flag-values.js';
+import { deletionInWords, limitsInWords } from '../../storage/recordings/limits-in-words.js';
+import { seconds, withHome } from '../flag-values.js';
+import { logNote, logReconnections, logResult, logWarning } from '../log.js';
+import { keepWarning, safeLimits, type RetentionFlags } from '../retention-flags.js';
+import { addFlags } from '../setting-flags.js';
 import { addSourceFlags, INPUT, sourceOptions, type SourceFlags } from '../source-flags.js';
 import { stopSignal } from '../stop-signal.js';
-import { printResult, printWarning } from '../terminal.js';
 import { traceRtsp } from '../trace.js';
 
-export interface RecordFlags extends SourceFlags {
+interface RecordFlags extends SourceFlags, RetentionFlags {
   readonly out: string;
   readonly overwrite?: boolean;
-  readonly fileDuration?: number;
   readonly segmentDuration?: number;
-  readonly maxAge?: number;
-  readonly maxSize?: number;
 }
 
 function isFolder(path: string): boolean {
@@ -24,50 +25,50 @@ function isFolder(path: string): boolean {
   }
 }
 
+/** It warns of a limit that it leaves out. */
 export function recordOptions(input: string, flags: RecordFlags): RecordPipelineOptions {
-  const { out, overwrite, maxAge: maxAgeMs, maxSize: maxBytes } = flags;
-  const place = isFolder(out)
-    ? { directory: out, fileDurationMs: flags.fileDuration ?? flags.segmentDuration }
-    : { path: out, fileDurationMs: flags.fileDuration };
-  return { ...sourceOptions(input, flags), ...place, overwrite, maxAgeMs, maxBytes };
+  const { out, overwrite, minFree: minFreeBytes } = flags;
+  const shared = { ...sourceOptions(input, flags), overwrite, minFreeBytes };
+  if (!isFolder(out)) {
+    const { fileDuration: fileDurationMs, maxAge, maxSize } = flags;
+    return {
+      ...shared,
+      path: out,
+      fileDurationMs,
+      maxAgeMs: maxAge?.value,
+      maxBytes: maxSize?.value,
+    };
+  }
+  const fileDurationMs = flags.fileDuration ?? flags.segmentDuration;
+  const { maxAge, maxSize, doubts } = safeLimits({ ...flags, fileDuration: fileDurationMs });
+  keepWarning(doubts);
+  return { ...shared, directory: out, fileDurationMs, maxAgeMs: maxAge, maxBytes: maxSize };
 }
 
 async function run(input: string, flags: RecordFlags): Promise<void> {
   const signal = stopSignal();
   const { NEVER_PAUSED, RecordPipeline } = await import('../../pipelines/record-pipeline.js');
-  const pipeline = new RecordPipeline({ ...recordOptions(input, flags), ...NEVER_PAUSED, signal });
+  const options = recordOptions(input, flags);
+  const pipeline = new RecordPipeline({ ...options, ...NEVER_PAUSED, signal });
+  if (options.directory)
+    logNote('KEEPING', `Recording to ${flags.out}, ${limitsInWords(options)}.`);
   traceRtsp(pipeline.source);
-  pipeline.on('warning', printWarning).on('file-opened', ({ path }) => printResult(path));
+  logReconnections(pipeline.source);
+  pipeline
+    .on('warning', logWarning)
+    .on('file-opened', ({ path }) => logResult('FILE_OPENED', path))
+    .on('file-deleted', (file) => logNote('RECORDING_DELETED', deletionInWords(file, options)));
   await pipeline.run();
 }
 
-export function addRetentionFlags(command: Command): Command {
-  return command
-    .option(
-      '--file-duration <seconds>',
-      'the length of a recording in a folder (default: 600)',
-      seconds,
-    )
-    .option('--max-age <age>', 'delete recordings that are older, such as 30d', age)
-    .option(
-      '--max-size <size>',
-      "delete a folder's oldest recordings above this, such as 20G",
-      size,
-    );
-}
-
-/** Defines the command's arguments, with no action. */
-export function defineRecord(parent: Command): Command {
+/** `jobs add` has this command too, with an action of its own. */
+export function addRecordCommand(parent: Command, action = run): void {
   const command = parent
     .command('record')
     .description('record to MP4 that survives a crash')
     .argument('<input>', INPUT)
-    .requiredOption('--out <path>', 'one .mp4 file, or a folder for rotating files')
+    .requiredOption('--out <path>', 'one .mp4 file, or a folder for rotating files', withHome)
     .option('--overwrite', 'replace that file if it exists')
     .option('--segment-duration <seconds>', 'for a folder, the same as --file-duration', seconds);
-  return addSourceFlags(addRetentionFlags(command));
-}
-
-export function addRecordCommand(program: Command): void {
-  defineRecord(program).action(run);
+  addSourceFlags(addFlags(command, ROTATION_SETTINGS)).action(action);
 }

@@ -1,14 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
-import {
-  isAlias,
-  isMap,
-  isScalar,
-  isSeq,
-  LineCounter,
-  parseDocument,
-  type Document,
-  type Node,
-} from 'yaml';
+import { isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import type { Document, Node } from 'yaml';
 import { MillraceError, systemCode, toMillraceError } from '../../core/errors.js';
 import { withVariables } from '../../pipelines/environment.js';
 
@@ -42,7 +34,8 @@ export class ConfigDocument {
   readonly #environment: NodeJS.ProcessEnv;
 
   constructor(path: string, environment: NodeJS.ProcessEnv) {
-    [this.path, this.#environment] = [path, environment];
+    this.path = path;
+    this.#environment = environment;
     // The parser's check for repeated keys takes quadratic time.
     const options = {
       schema: 'failsafe',
@@ -62,6 +55,15 @@ export class ConfigDocument {
     return this.#mistakeAt(node?.range?.[0] ?? 0, message);
   }
 
+  /** Runs a step, and makes whatever it throws a mistake at this node. */
+  readAt<T>(node: Node | undefined, step: () => T): T {
+    try {
+      return step();
+    } catch (thrown) {
+      throw this.mistake(node, toMillraceError(thrown).message);
+    }
+  }
+
   /** True for a key that has nothing after it. */
   isEmpty(node: Node | undefined): boolean {
     if (!node) return true;
@@ -77,11 +79,7 @@ export class ConfigDocument {
     const text = String(node.value);
     if (text.includes('\uFFFD'))
       throw this.mistake(node, 'This text is not UTF-8. Save the file as UTF-8.');
-    try {
-      return withVariables(text, this.#environment);
-    } catch (thrown) {
-      throw this.mistake(node, toMillraceError(thrown).message);
-    }
+    return this.readAt(node, () => withVariables(text, this.#environment));
   }
 
   /** The items of a list, or else the one value. */

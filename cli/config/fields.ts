@@ -1,31 +1,13 @@
 import type { Node } from 'yaml';
-import { toMillraceError } from '../../core/errors.js';
 import { quote } from '../../core/redact.js';
+import { nearestName } from '../../core/words.js';
 import type { ConfigDocument } from './document.js';
 
 /** Reads one value of a config file, or throws with its line. */
 export type Field<T> = (node: Node | undefined, document: ConfigDocument) => T;
 
-/** The edits that turn one word into the other, whatever their case and hyphens. */
-function distance(first: string, second: string): number {
-  const [a = '', b = ''] = [first, second].map((word) =>
-    word.slice(0, 64).toLowerCase().replace(/[-_]/g, ''),
-  );
-  let row = Array.from({ length: b.length + 1 }, (_, index) => index);
-  for (let i = 0; i < a.length; i++) {
-    const next = [i + 1];
-    for (let j = 0; j < b.length; j++) {
-      next.push(
-        Math.min((row[j] ?? 0) + Number(a[i] !== b[j]), (row[j + 1] ?? 0) + 1, (next[j] ?? 0) + 1),
-      );
-    }
-    row = next;
-  }
-  return row[b.length] ?? 0;
-}
-
 function unknownKey(key: string, valid: readonly string[]): string {
-  const [nearest = ''] = valid.toSorted((a, b) => distance(key, a) - distance(key, b));
+  const nearest = nearestName(key, valid);
   // A forgotten space makes `password:secret` one key.
   const shown = quote(key.replace(/[^\w-].*/s, '…'));
   return `There is no key ${shown}. The nearest is "${nearest}". Valid here: ${valid.join(', ')}.`;
@@ -34,11 +16,7 @@ function unknownKey(key: string, valid: readonly string[]): string {
 export function value<T>(parse: (text: string, document: ConfigDocument) => T): Field<T> {
   return (node, document) => {
     const text = document.text(node);
-    try {
-      return parse(text, document);
-    } catch (thrown) {
-      throw document.mistake(node, toMillraceError(thrown).message);
-    }
+    return document.readAt(node, () => parse(text, document));
   };
 }
 

@@ -13,9 +13,12 @@ export interface ChildOptions {
   readonly group?: string | undefined;
 }
 
-/** Options of a graceful stop. */
+/** Options of a graceful stop, of a bin or of one child. */
 export interface StopOptions {
-  /** How long it may drain before it is aborted with `STOP_DEADLINE`. Default: 10,000. */
+  /**
+   * How long it may drain before it is destroyed: a bin with the error `STOP_DEADLINE`, and a child
+   * with the warning `REMOVE_DEADLINE`. Default: 10,000, and none for `replace`.
+   */
   readonly deadlineMs?: number | undefined;
 }
 
@@ -23,7 +26,10 @@ export interface StopOptions {
 export interface BinEvents extends ElementEvents {
   'child-set-up': [name: string];
   'child-playing': [name: string];
+  /** A child has ended, with its error if it failed. */
   'child-terminated': [name: string, error: Error | undefined];
+  /** A child has called `notifyParent`. */
   'child-notification': [name: string, message: unknown];
+  /** A child with a `group` has failed, and the members of that group were destroyed. */
   'group-failed': [failure: GroupFailure];
 }

@@ -52,11 +52,10 @@ export class BinSides<In, Out> {
   get outlet(): Outlet<Out> {
     if (!this.#outlet) {
       place((this.#outlet = new Outlet<Out>(this.#bin)), this.#bin, 'outlet');
-      // Its reader need not wait for the bin's other branches.
-      this.#outlet.once(
-        'close',
-        () => this.#isFailing() || this.#bin.destroyed || this.#bin.push(null),
-      );
+      // Ends the readable side now, so that its reader need not wait for other branches.
+      this.#outlet.once('close', () => {
+        if (!this.#isFailing() && !this.#bin.destroyed) this.#bin.push(null);
+      });
     }
     return this.#outlet;
   }
@@ -95,7 +94,7 @@ export class BinSides<In, Out> {
     } else if (this.#outlet.writable) this.#outlet.end();
     if (bin.writableEnded) this.#settle();
     else if (!this.isFed) bin.end();
-    // A writer that is still at work has to learn that nobody listens any more.
+    // Destroying the bin tells a writer that is still active that nothing reads any more.
     else if (bin.readableEnded) bin.destroy();
     else bin.once('end', () => bin.writableEnded || bin.destroy());
   }

@@ -1,11 +1,10 @@
 import { finished, type Readable, type Writable } from 'node:stream';
 import type { BinEvents, BinOptions, ChildOptions, StopOptions } from './bin-options.js';
 import { BinSides } from './bin-sides.js';
-import { ChildSteps } from './child-steps.js';
-import type { Child } from './children.js';
+import type { Child, Member } from './children.js';
 import type { Clock } from '../clock.js';
 import { DuplexElement, type Input, type Output } from '../element.js';
-import { MillraceError, systemCode, type Warning } from '../errors.js';
+import { MillraceError, reportedElsewhere, systemCode, type Warning } from '../errors.js';
 import { Graph } from './graph.js';
 import type { Chain, LinkOptions } from './links.js';
 import { drawMermaid } from './mermaid.js';
@@ -14,10 +13,27 @@ import { OutputPad } from '../pads/output-pad.js';
 import { padsOf, placePad } from '../pads/pads.js';
 import { runRelease, runStep, type Done } from '../step.js';
 
+const DEADLINE_MS = 10_000;
+
 /**
- * Named children and the links between them, with one life. It ends when its last child has, and
+ * Named children and their links, with one lifecycle. It ends when its last child has, and
  * fails when a child outside any crash group does. It is a `Duplex`: what is written to it comes
  * out of `inlet`, and what goes into `outlet` is read from it.
+ *
+ * @example
+ * ```ts
+ * import { Bin, Depayloader, Parser, type Frame, type RtpPacket } from 'millrace';
+ *
+ * class PacketsToFrames extends Bin<RtpPacket, Frame> {
+ *   constructor() {
+ *     super();
+ *     this.link(this.inlet)
+ *       .to(this.add('depayloader', new Depayloader()))
+ *       .to(this.add('parser', new Parser()))
+ *       .to(this.outlet);
+ *   }
+ * }
+ * ```
  */
 export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElement<
   In,
@@ -26,11 +42,6 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
 > {
   readonly #graph: Graph;
   readonly #sides = new BinSides<In, Out>(this, () => this.#failure !== undefined);
-  readonly #steps = new ChildSteps({
-    isStopping: () => this.stopping,
-    done: (event, name) => this.emit(event, name),
-    failed: (child, thrown) => this.#graph.fail(child, thrown),
-  });
   #clockProvider: Child | undefined;
   #keepOpen: boolean;
   #setUp: Promise<void> | undefined;
@@ -39,19 +50,15 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
   #state: 'new' | 'set-up' | 'playing' = 'new';
   #isComplete = false;
   #failure: Error | undefined;
-  /** Changes under way, during which having no child is no end. */
+  /** Counts the changes under way. During one, the bin does not end for lack of children. */
   #changes = 0;
 
   constructor({ keepOpen = false, ...options }: BinOptions = {}) {
     super(options);
     this.#keepOpen = keepOpen;
-    this.#graph = new Graph(this, {
-      failed: (error) => this.destroy(error),
-      groupFailed: (failure) => this.emit('group-failed', failure),
-      gone: (member, error) => {
-        this.emit('child-terminated', member.name, error);
-        this.#checkEnd();
-      },
+    this.#graph = new Graph(this, (member, error) => {
+      this.emit('child-terminated', member.name, error);
+      this.#checkEnd();
     });
     this.on('stopping', () => {
       for (const { child } of this.#graph.children) child.emit('stopping');
@@ -96,8 +103,8 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
     child.on('warning', (warning: Warning) => this.emit('warning', warning));
     queueMicrotask(() => {
       if (this.#stopped) this.#graph.stopHeads();
-      else if (this.#state === 'playing') void this.#steps.start(member);
-      else if (this.#state === 'set-up') void this.#steps.setUp(member);
+      else if (this.#state === 'playing') void this.#startChild(member);
+      else if (this.#state === 'set-up') void this.#setUpChild(member);
     });
     return child;
   }
@@ -113,25 +120,33 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
     return { to } as Chain<T>;
   }
 
-  /** Cuts a child's input off, and resolves once it has drained. What it feeds ends after it. */
-  async remove(name: string): Promise<void> {
+  /**
+   * Cuts a child's input off, and resolves once it has drained. What it feeds ends after it.
+   * At the deadline the child is destroyed with a warning, and the bin goes on.
+   */
+  async remove(name: string, { deadlineMs = DEADLINE_MS }: StopOptions = {}): Promise<void> {
+    durationOption('deadlineMs', deadlineMs);
     const member = this.#graph.children.get(name);
     this.#changes++;
     this.#graph.children.freeName(member);
-    this.#graph.drain(member);
-    await member.gone;
-    // A turn's grace, for a caller who adds a successor to the last child.
+    await this.#graph.drain(member, deadlineMs);
+    // Waits one turn of the event loop, so that the caller can replace the last child.
     setImmediate(() => {
       this.#changes--;
       this.#checkEnd();
     });
   }
 
-  /** Lets a child drain, and puts another in its place. No chunk is lost or overtaken. */
-  async replace(name: string, successor: Child): Promise<void> {
+  /**
+   * Lets a child drain, and puts another in its place. No chunk is lost or overtaken, so there is
+   * a deadline, like that of `remove`, only if one is given.
+   */
+  async replace(name: string, successor: Child, { deadlineMs }: StopOptions = {}): Promise<void> {
+    if (deadlineMs !== undefined) durationOption('deadlineMs', deadlineMs);
+    const adopt = ({ group }: Member): Child => this.add(name, successor, { group });
     this.#changes++;
     try {
-      await this.#graph.replace(name, ({ group }) => this.add(name, successor, { group }));
+      await this.#graph.replace(name, adopt, deadlineMs);
     } finally {
       this.#changes--;
     }
@@ -152,7 +167,7 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
     return (this.#setUp ??= this.#step(async () => {
       await this.open?.();
       this.#state = 'set-up';
-      await Promise.all([...this.#graph.children].map(this.#steps.setUp));
+      await Promise.all([...this.#graph.children].map(this.#setUpChild));
     }));
   }
 
@@ -161,14 +176,14 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
     return (this.#started ??= this.#step(async () => {
       await this.setUp();
       this.#state = 'playing';
-      await Promise.all([...this.#graph.children].map(this.#steps.start));
+      await Promise.all([...this.#graph.children].map(this.#startChild));
       if (!this.stopping) await this.play?.();
       this.#checkEnd();
     }));
   }
 
   /** Stops its sources, lets the rest drain, and resolves when all have closed. `destroy` aborts. */
-  stop({ deadlineMs = 10_000 }: StopOptions = {}): Promise<void> {
+  stop({ deadlineMs = DEADLINE_MS }: StopOptions = {}): Promise<void> {
     durationOption('deadlineMs', deadlineMs);
     if (this.#stopped) return this.#stopped;
     const hasFailed = this.destroyed;
@@ -180,7 +195,7 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
       const message = `Not stopped within deadlineMs (${deadlineMs}): still waiting for ${names}.`;
       throw this.#failure ?? new MillraceError('STOP_DEADLINE', message);
     });
-    if (!hasFailed) void this.#step(() => this.#drain()).catch(() => undefined);
+    if (!hasFailed) void this.#step(() => this.#drain()).catch(reportedElsewhere);
     return this.#stopped;
   }
 
@@ -208,7 +223,7 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
     for (const { stream } of padsOf(this)) {
       if (stream instanceof OutputPad) stream.failAtEnd(this.#failure);
     }
-    this.stop().catch(() => undefined);
+    this.stop().catch(reportedElsewhere);
   }
 
   /** Makes a child's pad, or a child's own side, a pad of the bin. */
@@ -226,6 +241,14 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
   /** @internal */
   get graph(): Graph {
     return this.#graph;
+  }
+
+  /** @internal */
+  get startProgress(): {
+    readonly setUp: Promise<void> | undefined;
+    readonly awaitsStart: boolean;
+  } {
+    return { setUp: this.#setUp, awaitsStart: !this.#started && !this.stopping };
   }
 
   /** @internal */
@@ -253,7 +276,7 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
 
   /** @internal */
   override _read(): void {
-    if (!this.#isComplete) this.#startUnasked();
+    if (!this.#isComplete) this.#autoStart();
     this.#sides.read();
   }
 
@@ -268,26 +291,47 @@ export class Bin<In = never, Out = never, Events = BinEvents> extends DuplexElem
     if (this.#sides.isFed) return;
     this.#sides.isFed = true;
     for (const link of this.#graph.links) this.#graph.links.open(link);
-    this.#startUnasked();
+    this.#autoStart();
   }
 
-  #startUnasked(): void {
+  #autoStart(): void {
     // A failure is told by the `error` event.
-    if (!this.#started) this.start().catch(() => undefined);
+    if (!this.#started) this.start().catch(reportedElsewhere);
   }
 
-  /** Runs a step of the lifecycle. Its failure is the bin's, and the bin's failure is its. */
+  /** Runs a lifecycle step. A failed step fails the bin, and a failed bin rejects the step. */
   async #step(step: () => Promise<void>): Promise<void> {
     try {
-      // Never before the constructor of a subclass has run to its end.
+      // Waits until the constructor of a subclass has finished.
       await Promise.resolve();
       if (!this.destroyed) await step();
     } catch (thrown) {
       if (this.#stopped && systemCode(thrown) === 'ABORTED') throw thrown;
-      // Whoever asked for the step hears of it, so that the event need not be listened to as well.
-      this.once('error', () => undefined).fail(thrown);
+      // The caller gets the rejection, so the `error` event must not need a listener too.
+      this.once('error', reportedElsewhere).fail(thrown);
     }
     if (this.errored) throw this.errored;
+  }
+
+  readonly #setUpChild = (member: Member): Promise<unknown> =>
+    (member.setUp ??= this.#stepChild(member, 'setUp'));
+
+  readonly #startChild = (member: Member): Promise<unknown> =>
+    (member.started ??= this.#setUpChild(member).then(() => this.#stepChild(member, 'start')));
+
+  /** Runs a lifecycle step of a child. It never rejects: a failure goes to the graph. */
+  async #stepChild({ child, name }: Member, step: 'setUp' | 'start'): Promise<void> {
+    const isCancelled = (): boolean => this.stopping || child.destroyed;
+    if (isCancelled()) return;
+    try {
+      // A file stream has a `start` that is a number.
+      if (typeof child[step] === 'function') await child[step]();
+      this.emit(step === 'setUp' ? 'child-set-up' : 'child-playing', name);
+    } catch (thrown) {
+      // A child that was stopped during the step has failed only if its stream has an error.
+      if (!isCancelled()) this.#graph.fail(child, thrown);
+      else if (child.errored) this.#graph.fail(child, child.errored);
+    }
   }
 
   async #drain(): Promise<void> {

@@ -21,13 +21,14 @@ export interface Member {
   readonly group: string | undefined;
   /** Resolves, and never rejects, once the child has let go of what it owns. */
   readonly gone: Promise<void>;
+  /** Counts it as gone, although it has not closed. */
+  readonly abandon: () => void;
   setUp?: Promise<unknown>;
   started?: Promise<unknown>;
-  /** Set for a child that the bin took out itself, whose end is then no news. */
+  /** Set for a child that the bin destroyed itself, so that its error is not reported again. */
   isLeaving?: boolean;
 }
 
-/** Where `Children` reports to. */
 export interface ChildListener {
   readonly failed: (member: Member, error: Error) => void;
   readonly gone: (member: Member, error: Error | undefined) => void;
@@ -85,17 +86,19 @@ export class Children implements Iterable<Member> {
       );
     }
     place(child, this.#bin, name);
-    const gone = new Promise<void>((resolve) => {
-      finished(child, (outcome) => {
-        const error = outcome && !isQuietClose(outcome) ? outcome : undefined;
-        if (error) this.#listener.failed(member, error);
-        this.#byStream.delete(child);
-        this.freeName(member);
-        this.#listener.gone(member, error);
-        resolve();
-      });
-    });
-    const member: Member = { name, child, group, gone };
+    let resolveGone: () => void;
+    const gone = new Promise<void>((resolve) => (resolveGone = resolve));
+    const leave = (outcome?: Error | null): void => {
+      if (this.#byStream.get(child) !== member) return;
+      const error = outcome && !isQuietClose(outcome) ? outcome : undefined;
+      if (error) this.#listener.failed(member, error);
+      this.#byStream.delete(child);
+      this.freeName(member);
+      this.#listener.gone(member, error);
+      resolveGone();
+    };
+    finished(child, leave);
+    const member: Member = { name, child, group, gone, abandon: () => leave() };
     this.#byName.set(name, member);
     this.#byStream.set(child, member);
     return member;

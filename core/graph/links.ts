@@ -34,7 +34,6 @@ export function isQuietClose(error: unknown): boolean {
 /** The event of a dropping pad whose tee has ended without waiting for it. */
 export const LEFT_BEHIND = Symbol('left behind');
 
-/** Where `Links` reports to. */
 export interface LinkListener {
   readonly failed: (stream: Readable | Writable, error: Error) => void;
   readonly leftBehind: (link: Link) => void;
@@ -94,7 +93,7 @@ export class Links implements Iterable<Link> {
       from.unpipe(to);
     });
     from.pipe(to, { end: false });
-    // A side that was unlinked before has been paused for good, as far as `pipe` knows.
+    // `pipe` does not resume a stream that an earlier `unpipe` has paused.
     if (!to.writableNeedDrain) from.resume();
   }
 

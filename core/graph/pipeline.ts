@@ -1,4 +1,5 @@
 import { finished } from 'node:stream';
+import { reportedElsewhere } from '../errors.js';
 import type { BinEvents } from './bin-options.js';
 import { Bin } from './bin.js';
 import type { Clock } from '../clock.js';
@@ -16,33 +17,26 @@ export interface PipelineOptions {
 /** A bin that is a whole job: nothing is linked to it, and it is `run`. */
 export class Pipeline<Events = BinEvents> extends Bin<never, never, Events> {
   readonly #signal: AbortSignal | undefined;
-  #isWatching = false;
+  readonly #abort = (): void => void this.stop().catch(reportedElsewhere);
 
   constructor({ signal, clock, keepOpen }: PipelineOptions = {}) {
     super({ clock, keepOpen });
     this.#signal = signal;
+    this.once('close', () => signal?.removeEventListener('abort', this.#abort));
   }
 
   /** Starts, and resolves once all children have ended and closed. Rejects with the first failure. */
   async run(): Promise<void> {
     const closed = new Promise((resolve) => finished(this, resolve));
-    this.start().catch(() => undefined);
+    this.start().catch(reportedElsewhere);
     await closed;
     if (this.errored) throw this.errored;
   }
 
   override setUp(): Promise<unknown> {
-    this.#watchSignal();
+    const signal = this.destroyed ? undefined : this.#signal;
+    if (signal?.aborted) this.#abort();
+    else signal?.addEventListener('abort', this.#abort);
     return super.setUp();
-  }
-
-  #watchSignal(): void {
-    const signal = this.#signal;
-    if (!signal || this.#isWatching || this.destroyed) return;
-    this.#isWatching = true;
-    const stop = (): void => void this.stop().catch(() => undefined);
-    if (signal.aborted) stop();
-    signal.addEventListener('abort', stop, { once: true });
-    this.once('close', () => signal.removeEventListener('abort', stop));
   }
 }

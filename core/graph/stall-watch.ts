@@ -1,6 +1,6 @@
 import type { Readable, Writable } from 'node:stream';
 import type { Children, Member } from './children.js';
-import type { Element } from '../element.js';
+import type { Element, ElementStats } from '../element.js';
 import type { Link } from './links.js';
 
 /** Half of the default deadline of a stop. */
@@ -21,12 +21,9 @@ export function branchBehind(first: Link, links: readonly Link[], children: Chil
   return [...children].filter((member) => branch.has(member));
 }
 
-function queuedIn(stream: Readable | Writable): number {
-  const {
-    stats,
-    readableLength = 0,
-    writableLength = 0,
-  } = stream as Partial<Element & Readable & Writable>;
+export function queuedIn(stream: Readable | Writable): number {
+  const { stats } = stream as { stats?: ElementStats };
+  const { readableLength = 0, writableLength = 0 } = stream as Partial<Readable & Writable>;
   return stats?.queued ?? readableLength + writableLength;
 }
 

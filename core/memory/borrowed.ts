@@ -1,9 +1,10 @@
 // All cameras are read into one buffer, so that a read allocates nothing. A view of it is good only
 // until the read has been handled. Whatever keeps bytes for longer, or shows them to a user, copies.
+import { JUNK, memoryCheck } from './check.js';
 
 export const READ_BUFFER = Buffer.allocUnsafeSlow(256 * 1024);
 const { buffer: MEMORY } = READ_BUFFER;
-const keepers: (() => void)[] = [];
+const callbacks: (() => void)[] = [];
 
 export function isBorrowed(view: Buffer): boolean {
   return view.buffer === MEMORY;
@@ -15,10 +16,11 @@ export function owned(view: Buffer): Buffer {
 }
 
 /** Calls back once, before the next read. */
-export function beforeNextRead(keeper: () => void): void {
-  keepers.push(keeper);
+export function beforeNextRead(callback: () => void): void {
+  callbacks.push(callback);
 }
 
 export function endRead(): void {
-  for (let keeper = keepers.pop(); keeper; keeper = keepers.pop()) keeper();
+  for (let callback = callbacks.pop(); callback; callback = callbacks.pop()) callback();
+  if (memoryCheck.isOn) READ_BUFFER.fill(JUNK);
 }

@@ -12,7 +12,7 @@ export class EntryPoints {
     };
     if (keyframe === undefined) return true;
     if (format?.type === 'video') this.#hasVideo = true;
-    // Where sound and pictures share a stream, only a picture can open it.
+    // Where audio and video share a stream, only a video key frame is an entry point.
     else if (this.#hasVideo && format?.type) return false;
     return keyframe;
   }

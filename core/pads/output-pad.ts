@@ -1,9 +1,9 @@
-import { markDiscontinuity, type Mp4ChunkInfo } from '../chunks.js';
+import { isInit, markDiscontinuity } from '../chunks.js';
 import { ReadableElement, type ElementEvents } from '../element.js';
-import { EntryPoints } from './entry-points.js';
+import { Loan, OWNERSHIP, type Ownership } from '../memory/ownership.js';
 import { choiceOption, integerOption } from '../options.js';
 import { Queue } from '../queue.js';
-import { hold } from '../memory/recycling.js';
+import { hold } from '../memory/pool.js';
 import type { Done } from '../step.js';
 
 export const DEFAULT_QUEUE_BYTES = 4 * 1024 * 1024;
@@ -25,21 +25,17 @@ export interface OutputOptions extends PadOptions {
   readonly overflow?: 'block' | 'drop' | undefined;
 }
 
-function isInit(chunk: unknown): boolean {
-  return (chunk as Partial<Mp4ChunkInfo> | undefined)?.kind === 'init';
-}
-
 /** A further readable side of an element, with a queue that is bounded in bytes. */
 export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
+  readonly loan = new Loan(this);
+  /** True if a full queue drops, and does not block. */
+  readonly drops: boolean;
   readonly #queue = new Queue<T>();
   readonly #queueBytes: number;
-  readonly #entryPoints: EntryPoints | undefined;
   #wanted = false;
   #ending = false;
   #dropping = false;
-  /** True until the first entry point, for a branch that has joined late. */
-  #isWaiting = false;
-  /** Room beyond `queueBytes` for what it was given at its start. */
+  /** Room beyond `queueBytes` for the preloaded chunks. */
   #extraBytes = 0;
   #heldInit: T | undefined;
   #failure: Error | undefined;
@@ -48,13 +44,11 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
   constructor({ overflow = 'block', queueBytes = DEFAULT_QUEUE_BYTES }: OutputOptions = {}) {
     super({}, { highWaterMark: 1 });
     this.#queueBytes = integerOption('queueBytes', queueBytes);
-    if (choiceOption('overflow', overflow, ['block', 'drop']) === 'drop') {
-      this.#entryPoints = new EntryPoints();
-    }
+    this.drops = choiceOption('overflow', overflow, ['block', 'drop']) === 'drop';
   }
 
-  get drops(): boolean {
-    return this.#entryPoints !== undefined;
+  get [OWNERSHIP](): Ownership {
+    return { lends: true };
   }
 
   /** True while the owner has to wait for `room()` before it takes more input. */
@@ -67,18 +61,15 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
     if (this.blocked) await new Promise<void>((resolve) => this.#onRoom.push(resolve));
   }
 
-  /** Gives it chunks from before its time. With `waits`, more come only from an entry point on. */
-  preload(chunks: readonly T[], waits: boolean): void {
-    for (const chunk of chunks) this.#queue.push(chunk);
+  /** Queues the cached chunks that were sent before the pad was made. */
+  preload(chunks: readonly T[]): void {
+    for (const chunk of chunks) this.#enqueue(chunk);
     this.#extraBytes = this.#queue.bytes;
-    this.#isWaiting = waits;
   }
 
-  send(chunk: T, isEntryPoint = this.#entryPoints?.test(chunk) ?? true): void {
+  send(chunk: T, isEntryPoint = true): void {
     if (this.#ending || this.destroyed) return;
-    if (this.#isWaiting && !isEntryPoint && !isInit(chunk)) return;
-    this.#isWaiting &&= !isEntryPoint;
-    if (this.#entryPoints) this.#sendOrDrop(chunk, isEntryPoint);
+    if (this.drops) this.#sendOrDrop(chunk, isEntryPoint);
     else this.#enqueue(chunk);
   }
 
@@ -92,6 +83,11 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
   /** Makes an error take the place of the end, once all that came before has been read. */
   failAtEnd(error: Error): void {
     this.#failure = error;
+  }
+
+  override emit(event: string | symbol, ...values: unknown[]): boolean {
+    if (event === 'data') this.loan.handOver(values[0]);
+    return super.emit(event, ...values);
   }
 
   override backlog(): number {
@@ -152,14 +148,12 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
   }
 
   #enqueue(chunk: T): void {
+    hold(chunk);
     if (this.#wanted && this.#queue.length === 0) this.#deliver(chunk);
     else this.#queue.push(chunk);
   }
 
   #deliver(chunk: T | undefined): void {
-    // A second listener is a user's, who has found the pad in an event.
-    const { data } = (this.listenerCount('data') > 1 && chunk ? chunk : {}) as { data?: unknown };
-    if (data instanceof Buffer) hold(data);
     // Cleared first, because `push` may ask for more before it returns.
     this.#wanted = false;
     if (this.push(chunk)) this.#wanted = true;

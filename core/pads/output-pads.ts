@@ -1,17 +1,24 @@
 import type { Element } from '../element.js';
+import { Arena } from '../memory/arena.js';
+import type { ChunkCache } from './chunk-cache.js';
+import { EntryPoints } from './entry-points.js';
+import { FanOut } from './fan-out.js';
 import { OutputPad, type OutputOptions } from './output-pad.js';
 import { placePad } from './pads.js';
 
-/** The output pads that an element has made on request, and their share in its life. */
+/** The output pads that an element has made on request. They end or fail with the element. */
 export class OutputPads<T> implements Iterable<OutputPad<T>> {
   readonly #owner: Element | undefined;
-  // Replaced, never changed, so that a pad may be added or closed while a chunk is handed round.
+  readonly #fanOut: FanOut<T>;
+  readonly #entryPoints = new EntryPoints();
+  readonly #arena = new Arena();
   #pads: readonly OutputPad<T>[] = [];
   #finished = false;
 
   /** With no owner, the caller places the pads, and calls `abort` if it fails. */
-  constructor(owner?: Element & NodeJS.EventEmitter) {
+  constructor(owner?: Element & NodeJS.EventEmitter, cache?: ChunkCache<T>) {
     this.#owner = owner;
+    this.#fanOut = new FanOut(cache);
     owner?.once('close', () => this.abort((owner as { errored?: Error | null }).errored));
   }
 
@@ -23,14 +30,29 @@ export class OutputPads<T> implements Iterable<OutputPad<T>> {
     return this.#pads.values();
   }
 
-  add(options: OutputOptions = {}, prepare?: (pad: OutputPad<T>) => void): OutputPad<T> {
+  /** Without `waitsForEntryPoint`, a pad that comes late starts with whatever chunk is next. */
+  add(options: OutputOptions = {}, waitsForEntryPoint = false): OutputPad<T> {
     const pad = new OutputPad<T>(options);
-    prepare?.(pad);
     if (this.#owner) placePad(this.#owner, pad, 'output', options.id);
+    pad.preload(this.#fanOut.join(pad, waitsForEntryPoint));
     this.#pads = [...this.#pads, pad];
-    pad.once('close', () => (this.#pads = this.#pads.filter((other) => other !== pad)));
+    pad.once('close', () => {
+      this.#fanOut.leave(pad);
+      this.#pads = this.#pads.filter((other) => other !== pad);
+    });
     if (this.#finished) pad.finish();
     return pad;
+  }
+
+  /** Memory for a chunk that is to be sent. It is pooled only if every pad will get it back. */
+  allocate(size: number): Buffer {
+    const isLent = this.#pads.every(({ loan }) => loan.isGranted);
+    return isLent ? this.#arena.allocate(size) : Buffer.allocUnsafe(size);
+  }
+
+  /** Hands a chunk to every pad. Each takes a hold of its own. */
+  send(chunk: T): void {
+    this.#fanOut.send(chunk, this.#entryPoints.test(chunk));
   }
 
   /** A promise for when no pad is blocked any more, or nothing if none is. */

@@ -19,7 +19,7 @@ export function padsOf(owner: object): Pad[] {
   return [...(padsByOwner.get(owner)?.open.values() ?? [])];
 }
 
-/** Makes a stream a pad of an element: it gets a path, and the element tells of its life. */
+/** Makes a stream a pad of an element: it gets a path, and the element emits its events. */
 export function placePad(
   owner: Element,
   stream: Readable | Writable,

@@ -1,6 +1,7 @@
 import type { Frame } from '../../core/chunks.js';
 import type { Element, ElementOptions } from '../../core/element.js';
 import { Filter } from '../../core/filter.js';
+import { warnOfUnknownOptions } from '../../core/unknown-options.js';
 import type { CodecContext, FrameLimits, FrameParser } from '../../protocols/codecs/codec.js';
 import { frameLimits, type FrameLimitOptions } from '../../protocols/codecs/frame-limits.js';
 import { findCodec } from '../../protocols/codecs/table.js';
@@ -31,7 +32,8 @@ export class Parser extends Filter<Frame, Frame> {
   #parser: FrameParser | undefined;
 
   constructor(options: ParserOptions = {}) {
-    super({ ...options, accepts: { kinds: ['frame'] } });
+    warnOfUnknownOptions('ParserOptions', options);
+    super({ ...options, accepts: { kinds: ['frame'], role: 'parser' } });
     this.#limits = { maxFrameBytes: options.maxFrameBytes, maxNalUnits: options.maxNalUnits };
     // Wrong options throw now, though the defaults depend on the first frame.
     frameLimits(options, 'video');

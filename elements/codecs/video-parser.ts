@@ -1,6 +1,7 @@
 import type { Frame } from '../../core/chunks.js';
 import { Filter } from '../../core/filter.js';
 import { choiceOption } from '../../core/options.js';
+import { warnOfUnknownOptions } from '../../core/unknown-options.js';
 import { frameLimits } from '../../protocols/codecs/frame-limits.js';
 import { AnnexBReader, checkFrameRate } from '../../protocols/codecs/nal/annex-b-reader.js';
 import { NalParser } from '../../protocols/codecs/nal/parser.js';
@@ -26,7 +27,11 @@ export abstract class VideoParser extends Filter<Frame | Uint8Array, Frame> {
 
   /** @internal */
   constructor(options: VideoParserOptions, syntax: NalSyntax) {
-    super({ ...options, accepts: { kinds: ['frame', 'bytes'], codecs: [syntax.codec] } });
+    warnOfUnknownOptions('VideoParserOptions', options);
+    super({
+      ...options,
+      accepts: { kinds: ['frame', 'bytes'], codecs: [syntax.codec], role: 'parser' },
+    });
     const { frameRate, framing = 'length-prefixed' } = options;
     choiceOption('framing', framing, ['length-prefixed', 'annex-b']);
     checkFrameRate(frameRate);

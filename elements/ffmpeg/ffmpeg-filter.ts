@@ -20,12 +20,14 @@ import { parserContext } from '../codecs/parser.js';
 import { PipedFilter } from '../process/piped-filter.js';
 import { checkProgram, Program } from '../process/program.js';
 import { FrameLedger } from './frame-ledger.js';
-import { DECODERS, type FfmpegOptions, type Plan } from './plan.js';
+import { DECODERS, uprightFilters, type FfmpegOptions, type Plan } from './plan.js';
 
 const REMEDY =
   'Decoding, scaling and encoding need ffmpeg. Install it (apt install ffmpeg, brew install ffmpeg or winget install ffmpeg), or set ffmpegPath.';
 /** ffmpeg's times start here, so that none is negative. */
 const HEADROOM_SECONDS = 10;
+
+type Pipes = [input: Writable, bytes: Readable, errors: Readable, list: Readable];
 
 /** One ffmpeg, for as long as the pictures keep their size. */
 interface Run {
@@ -36,58 +38,51 @@ interface Run {
   readonly ended: Promise<void>;
 }
 
-function argumentsOf(plan: Plan, { duration }: Frame, format: VideoFormat): string[] {
-  const frameRate = Math.min(
-    Math.max(Math.round(duration ? format.clockRate / duration : 30), 1),
-    240,
-  );
+function argumentsOf(plan: Plan, first: Frame, format: VideoFormat, shift: number): string[] {
+  const { duration } = first;
+  const selection = plan.select?.(first, shift);
+  const threads = plan.decoderThreads?.(format);
+  const givenRate = duration ? format.clockRate / duration : 30;
+  const frameRate = Math.min(Math.max(Math.round(givenRate), 1), 240);
   const filters = [
-    // A container's word on the shape of the pixels overrides that of the stream.
+    ...(selection ? [`select='${selection}'`] : []),
+    // The container's pixel aspect ratio overrides that of the stream.
     ...(format.pixelAspect ? [`setsar=${format.pixelAspect.map(Number).join('/')}:65535`] : []),
     ...(plan.filter ? [plan.filter(format)] : []),
+    ...(plan.turnsUpright ? uprightFilters(format) : []),
   ];
-  const raw = [
-    '-c:v',
-    'rawvideo',
-    '-threads',
-    '1',
-    '-pix_fmt',
-    plan.pixelFormat ?? format.pixelFormat ?? 'yuv420p',
-  ];
+  const pixelFormat = plan.pixelFormat ?? format.pixelFormat ?? 'yuv420p';
+  const decoder = format.codec === 'raw' ? 'rawvideo' : DECODERS[format.codec];
+  const raw = ['-c:v', 'rawvideo', '-threads', '1', '-pix_fmt', pixelFormat];
   return [
-    ...[
-      '-nostdin',
-      '-hide_banner',
-      '-v',
-      'error',
-      '-max_error_rate',
-      '1',
-      '-copyts',
-      '-probesize',
-      '32',
-      '-fpsprobesize',
-      '0',
-    ],
-    ...[
-      '-f',
-      'ivf',
-      '-c:v',
-      DECODERS[format.codec] ?? 'rawvideo',
-      '-noautorotate',
-      '-i',
-      'pipe:0',
-      '-map',
-      '0:v',
-    ],
-    ...(filters.length > 0 ? ['-vf', filters.join()] : []),
-    ...['-fps_mode', 'passthrough', '-enc_time_base', `1:${format.clockRate}`],
-    ...(plan.encoder?.(frameRate) ?? raw),
-    ...PACKET_OUTPUT,
-  ];
+    ['-nostdin', '-hide_banner'],
+    ['-v', 'error'],
+    ['-max_error_rate', '1'],
+    ['-copyts'],
+    ['-probesize', '32'],
+    ['-fpsprobesize', '0'],
+    ['-f', 'ivf'],
+    decoder ? ['-c:v', decoder] : [],
+    threads ? ['-threads', String(threads)] : [],
+    ['-noautorotate'],
+    ['-i', 'pipe:0'],
+    ['-map', '0:v'],
+    filters.length > 0 ? ['-vf', filters.join()] : [],
+    ['-fps_mode', 'passthrough'],
+    ['-enc_time_base', `1:${format.clockRate}`],
+    plan.encoder?.(frameRate) ?? raw,
+    PACKET_OUTPUT,
+  ].flat();
+}
+
+/** Changes with whatever a running ffmpeg cannot follow. */
+function keyOf(format: VideoFormat): string {
+  const { codec, width, height, pixelFormat, rotation, mirrored, pixelAspect, clockRate } = format;
+  return [codec, width, height, pixelFormat, rotation, mirrored, pixelAspect, clockRate].join();
 }
 
 function bytesFor(frame: Frame, format: VideoFormat): Buffer {
-  if (format.codec === 'mjpeg') return frame.data;
+  if (['mjpeg', 'av1', 'vp9'].includes(format.codec)) return frame.data;
   if (format.codec !== 'raw')
     return joinUnits(splitUnits(withParameterSets(frame).data, format.framing) ?? [], 'annex-b');
   if (frame.data.length === pictureBytes(format)) return frame.data;
@@ -108,29 +103,19 @@ export class FfmpegFilter extends PipedFilter {
   constructor({ ffmpegPath: command = 'ffmpeg', signal, clock }: FfmpegOptions, plan: Plan) {
     checkProgram({ command });
     super({ signal, clock, accepts: { kinds: ['frame'], codecs: plan.takes } });
-    [this.#plan, this.#command] = [plan, command];
+    this.#plan = plan;
+    this.#command = command;
   }
 
   /** @internal */
   protected override async process(frame: TrimmedFrame): Promise<void> {
     const format = frame.format as VideoFormat;
-    const { codec, width, height, pixelFormat, rotation, mirrored, pixelAspect, clockRate } =
-      format;
-    const key = [
-      codec,
-      width,
-      height,
-      pixelFormat,
-      rotation,
-      mirrored,
-      pixelAspect,
-      clockRate,
-    ].join();
+    const key = keyOf(format);
     const data = bytesFor(frame, format);
     if (key !== this.#run?.key) {
-      await this.#endRun();
+      await this.endRun();
       if (this.destroyed) return;
-      if (!frame.keyframe && codec !== 'raw') {
+      if (!frame.keyframe && format.codec !== 'raw') {
         this.#lose(1);
         return;
       }
@@ -142,7 +127,7 @@ export class FfmpegFilter extends PipedFilter {
 
   /** @internal */
   protected override async finish(): Promise<void> {
-    await this.#endRun();
+    await this.endRun();
     if (this.#plan.warnsAtEnd && this.#lost > 0) this.#warnOfLoss();
   }
 
@@ -151,7 +136,8 @@ export class FfmpegFilter extends PipedFilter {
     await this.#run?.program.kill();
   }
 
-  async #endRun(): Promise<void> {
+  /** @internal Has ffmpeg give all that it holds, and exit. The next key frame starts another. */
+  protected async endRun(): Promise<void> {
     this.#run?.input.end();
     await this.#run?.ended;
     this.#run = undefined;
@@ -159,6 +145,7 @@ export class FfmpegFilter extends PipedFilter {
   }
 
   #lose(frames: number): void {
+    if (this.#plan.dropsPictures) return;
     this.count('dropped', frames);
     this.#lost += frames;
     if (!this.#plan.warnsAtEnd) this.#warnOfLoss();
@@ -173,19 +160,11 @@ export class FfmpegFilter extends PipedFilter {
   }
 
   #start(key: string, first: Frame, format: VideoFormat): Run {
-    const args = argumentsOf(this.#plan, first, format);
-    const program = new Program(
-      { command: this.#command, args },
-      ['pipe', 'pipe', 'pipe', 'pipe'],
-      REMEDY,
-    );
-    const [input, bytes, , list] = program.child.stdio as unknown as [
-      Writable,
-      Readable,
-      unknown,
-      Readable,
-    ];
     const shift = HEADROOM_SECONDS * format.clockRate - first.dts;
+    const args = argumentsOf(this.#plan, first, format, shift);
+    const options = { command: this.#command, args };
+    const program = new Program(options, ['pipe', 'pipe', 'pipe', 'pipe'], REMEDY);
+    const [input, bytes, , list] = program.child.stdio as unknown as Pipes;
     const packets = new PacketReader();
     let emit: ((packet: OutputPacket) => void) | undefined;
     const drain = (): void => {
@@ -196,7 +175,7 @@ export class FfmpegFilter extends PipedFilter {
     };
     list.setEncoding('latin1').on('data', (text: string) => {
       packets.addList(text);
-      this.attempt(drain);
+      this.runGuarded(drain);
     });
     this.listen(bytes, (piece) => {
       packets.bytes.add(piece);
@@ -217,12 +196,19 @@ export class FfmpegFilter extends PipedFilter {
     input: VideoFormat,
     picture: PacketReader['picture'],
   ): (packet: OutputPacket) => void {
-    const { clockRate, rotation, mirrored, selection } = input;
-    const shown = presentationOf({ rotation, mirrored, selection });
+    const { clockRate, rotation, mirrored, selection, labels } = input;
+    const shown = this.#plan.turnsUpright
+      ? {}
+      : presentationOf({ rotation, mirrored, selection, labels });
     const base = { type: 'video', clockRate, ...shown } as const;
-    if (!this.#plan.encoder) {
+    const isJpeg = this.#plan.encodes === 'mjpeg';
+    if (!this.#plan.encoder || isJpeg) {
       const pixelFormat = this.#plan.pixelFormat ?? input.pixelFormat ?? 'yuv420p';
-      const format = { ...base, ...picture, codec: 'raw', pixelFormat };
+      const format = {
+        ...base,
+        ...picture,
+        ...(isJpeg ? { codec: 'mjpeg' } : { codec: 'raw', pixelFormat }),
+      };
       return ({ data, pts }) => {
         const notes = this.#ledger.take(pts);
         if (!notes.isHidden) this.give({ format, data, pts, dts: pts, keyframe: true, ...notes });
@@ -235,13 +221,8 @@ export class FfmpegFilter extends PipedFilter {
       ...parserContext(this, frameLimits({}, 'video')),
       emit: ({ data, keyframe, format: parsed }) => {
         if (parsed !== known?.parsed) known = { parsed, format: { ...parsed, ...base } };
-        this.give({
-          format: known.format,
-          data,
-          keyframe,
-          ...times,
-          ...this.#ledger.take(times.pts),
-        });
+        const notes = this.#ledger.take(times.pts);
+        this.give({ format: known.format, data, keyframe, ...times, ...notes });
       },
     });
     return ({ data, pts, dts }) => {

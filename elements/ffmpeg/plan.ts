@@ -1,3 +1,4 @@
+import type { Frame } from '../../core/chunks.js';
 import type { ElementOptions } from '../../core/element.js';
 import type { VideoFormat } from '../../core/format.js';
 import { choiceOption, durationOption, integerOption, invalidOption } from '../../core/options.js';
@@ -57,16 +58,29 @@ export interface Plan {
   readonly takes: readonly string[];
   /** With none, the output is raw. */
   readonly encoder?: (frameRate: number) => string[];
+  /** What `encoder` writes. Default: H.264. */
+  readonly encodes?: 'h264' | 'mjpeg';
   readonly filter?: (format: VideoFormat) => string;
+  /** True if `select` drops pictures on purpose, so that those that are missing are no loss. */
+  readonly dropsPictures?: boolean;
+  /** An expression that is true of the pictures to keep. ffmpeg's `pts` is ours plus `shift`. */
+  readonly select?: (first: Frame, shift: number) => string | undefined;
+  /** Turns and mirrors the pixels as the format says, so that no reader has to. */
+  readonly turnsUpright?: boolean;
+  /** Each thread past the first holds a picture back. Default: one more than there are cores. */
+  readonly decoderThreads?: (format: VideoFormat) => number | undefined;
   /** Of raw output. Default: that of the input, or else `yuv420p`. */
   readonly pixelFormat?: VideoFormat['pixelFormat'];
   /** Tells of undecodable frames once, with their total. Default: as they are found. */
   readonly warnsAtEnd?: boolean;
 }
 
-export const DECODERS: Readonly<Record<string, string>> = {
+/** ffmpeg's decoder for each codec. Its builds differ in those for AV1, so there it chooses. */
+export const DECODERS: Readonly<Record<string, string | undefined>> = {
   h264: 'h264',
   h265: 'hevc',
+  av1: undefined,
+  vp9: 'vp9',
   mjpeg: 'mjpeg',
 };
 
@@ -78,7 +92,7 @@ export function pixelFormatOption(given: VideoFormat['pixelFormat']): VideoForma
 export function scaleFilter(
   { width, height }: PictureSize,
   needsEven = false,
-): NonNullable<Plan['filter']> {
+): (format: VideoFormat) => string {
   if ((width ?? height) === undefined)
     throw invalidOption('width', 'given, if height is not', width);
   const sides = Object.entries({ width, height }).map(([name, side]) => {
@@ -95,44 +109,30 @@ export function scaleFilter(
   };
 }
 
+/** The filters that leave a picture as a player would show it. */
+export function uprightFilters({ mirrored, rotation = 0 }: VideoFormat): string[] {
+  const turns = ['transpose=clock', 'hflip,vflip', 'transpose=cclock'][rotation / 90 - 1];
+  return [...(mirrored ? ['hflip'] : []), ...(turns ? [turns] : [])];
+}
+
 export function x264Encoder(settings: EncoderSettings): NonNullable<Plan['encoder']> {
-  const {
-    preset = 'veryfast',
-    crf = 23,
-    maxBitRate,
-    keyframeIntervalMs = 2000,
-    lowLatency,
-  } = settings;
+  const { preset = 'veryfast', crf = 23, maxBitRate, keyframeIntervalMs = 2000 } = settings;
+  const tuning = settings.lowLatency ? LOW_LATENCY : '';
   const seconds = (durationOption('keyframeIntervalMs', keyframeIntervalMs) - 1) / 1000;
-  const rate =
-    maxBitRate === undefined
-      ? undefined
-      : String(integerOption('maxBitRate', maxBitRate, 1000, 1e9));
+  if (maxBitRate !== undefined) integerOption('maxBitRate', maxBitRate, 1000, 1e9);
   const fixed = [
-    ...[
-      '-c:v',
-      'libx264',
-      '-pix_fmt',
-      'yuv420p',
-      '-preset',
-      choiceOption('preset', preset, PRESETS),
-    ],
-    ...[
-      '-crf',
-      String(integerOption('crf', crf, 1, 51)),
-      ...(rate ? ['-maxrate', rate, '-bufsize', rate] : []),
-    ],
-    ...[
-      '-forced-idr',
-      '1',
-      '-force_key_frames',
-      `expr:if(isnan(prev_forced_t),1,gte(t,prev_forced_t+${seconds}))`,
-    ],
-  ];
-  // The rate only chooses the level. ffmpeg would take the clock rate for it.
+    ['-c:v', 'libx264'],
+    ['-pix_fmt', 'yuv420p'],
+    ['-preset', choiceOption('preset', preset, PRESETS)],
+    ['-crf', String(integerOption('crf', crf, 1, 51))],
+    maxBitRate ? ['-maxrate', String(maxBitRate), '-bufsize', String(maxBitRate)] : [],
+    ['-forced-idr', '1'],
+    ['-force_key_frames', `expr:if(isnan(prev_forced_t),1,gte(t,prev_forced_t+${seconds}))`],
+  ].flat();
+  // `fps` only chooses the H.264 level. Without it, ffmpeg would use the clock rate.
   return (frameRate) => [
     ...fixed,
     '-x264-params',
-    `fps=${frameRate}:keyint=infinite:scenecut=0${lowLatency ? LOW_LATENCY : ''}`,
+    `fps=${frameRate}:keyint=infinite:scenecut=0${tuning}`,
   ];
 }

@@ -1,4 +1,5 @@
 import type { VideoFormat } from '../../core/format.js';
+import { warnOfUnknownOptions } from '../../core/unknown-options.js';
 import { FfmpegFilter } from './ffmpeg-filter.js';
 import { DECODERS, pixelFormatOption, type FfmpegOptions } from './plan.js';
 
@@ -8,9 +9,10 @@ export interface VideoDecoderOptions extends FfmpegOptions {
   readonly pixelFormat?: VideoFormat['pixelFormat'] | undefined;
 }
 
-/** Decodes H.264, H.265 or MJPEG to raw pictures in display order, through ffmpeg. */
+/** Decodes H.264, H.265, AV1, VP9 or MJPEG to raw pictures in display order, through ffmpeg. */
 export class VideoDecoder extends FfmpegFilter {
   constructor(options: VideoDecoderOptions = {}) {
+    warnOfUnknownOptions('VideoDecoderOptions', options);
     super(options, {
       takes: Object.keys(DECODERS),
       pixelFormat: pixelFormatOption(options.pixelFormat),

@@ -6,12 +6,12 @@ import { runRelease, runStep, type Done } from '../../core/step.js';
 
 /** Raw pictures are large, so few may wait. */
 const HIGH_WATER_MARK = 2;
-/** The exit of a program says more than its broken pipe, and gets this long to come. */
-const LAST_WORDS_MS = 3000;
+/** After a broken pipe, the wait for the program's exit, which gives a better error. */
+const EXIT_WAIT_MS = 3000;
 
 /** The base of an element whose frames go through another process. Each pipe sets the pace. */
 export abstract class PipedFilter extends DuplexElement<Frame, Frame, ElementEvents> {
-  #answers: Readable | undefined;
+  #programOutput: Readable | undefined;
 
   /** @internal */
   constructor(options: ElementSetup) {
@@ -28,23 +28,16 @@ export abstract class PipedFilter extends DuplexElement<Frame, Frame, ElementEve
   protected abstract release(): Promise<void>;
 
   /** @internal Reads a pipe for as long as the reader of this element keeps up. */
-  protected listen(answers: Readable, onBytes: (bytes: Buffer) => void): void {
-    this.#answers = answers.on('data', (bytes: Buffer) => this.attempt(() => onBytes(bytes)));
-  }
-
-  /** @internal */
-  protected attempt(step: () => void): void {
-    try {
-      if (!this.destroyed) step();
-    } catch (thrown) {
-      this.fail(thrown);
-    }
+  protected listen(programOutput: Readable, onBytes: (bytes: Buffer) => void): void {
+    this.#programOutput = programOutput.on('data', (bytes: Buffer) =>
+      this.runGuarded(() => onBytes(bytes)),
+    );
   }
 
   /** @internal */
   protected give(frame: Frame): void {
-    this.#answers?.pause();
-    if (this.push(frame)) this.#answers?.resume();
+    this.#programOutput?.pause();
+    if (this.push(frame)) this.#programOutput?.resume();
   }
 
   /** @internal Resolves once the pipe has taken it all. */
@@ -53,7 +46,7 @@ export abstract class PipedFilter extends DuplexElement<Frame, Frame, ElementEve
       const settle = (cause?: Error | null): void => {
         const message = 'The program stopped reading before its input had ended.';
         if (cause)
-          this.after(LAST_WORDS_MS, () =>
+          this.after(EXIT_WAIT_MS, () =>
             reject(new MillraceError('PROGRAM_FAILED', message, { cause })),
           );
         else resolve();
@@ -81,7 +74,7 @@ export abstract class PipedFilter extends DuplexElement<Frame, Frame, ElementEve
 
   /** @internal */
   override _read(): void {
-    this.#answers?.resume();
+    this.#programOutput?.resume();
   }
 
   /** @internal */

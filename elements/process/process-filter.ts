@@ -5,8 +5,9 @@ import { finished } from 'node:stream/promises';
 import type { Frame } from '../../core/chunks.js';
 import { settledWithin, sleep } from '../../core/clock.js';
 import type { ElementOptions } from '../../core/element.js';
-import { MillraceError, systemCode } from '../../core/errors.js';
+import { MillraceError, reportedElsewhere, systemCode } from '../../core/errors.js';
 import { durationOption, integerOption, invalidOption } from '../../core/options.js';
+import { warnOfUnknownOptions } from '../../core/unknown-options.js';
 import { FrameReader, serializeFrame } from '../../protocols/pipe/frame-framing.js';
 import { PipedFilter } from './piped-filter.js';
 import { checkProgram, Program, type ProgramOptions } from './program.js';
@@ -38,6 +39,7 @@ export class ProcessFilter extends PipedFilter {
   #isFinishing = false;
 
   constructor(options: ProcessFilterOptions) {
+    warnOfUnknownOptions('ProcessFilterOptions', options);
     const {
       command = '',
       socketPath,
@@ -49,10 +51,12 @@ export class ProcessFilter extends PipedFilter {
     const reader = new FrameReader(integerOption('maxFrameBytes', maxFrameBytes));
     durationOption('timeoutMs', timeoutMs);
     super({ signal: options.signal, clock: options.clock, accepts: { kinds: ['frame'] } });
-    [this.#options, this.#timeoutMs, this.#reader] = [options, timeoutMs, reader];
+    this.#options = options;
+    this.#timeoutMs = timeoutMs;
+    this.#reader = reader;
   }
 
-  /** That of its `command`, which starts at the first frame. */
+  /** The process id of `command`, which starts at the first frame. */
   get pid(): number | undefined {
     return this.#program?.child.pid;
   }
@@ -82,14 +86,12 @@ export class ProcessFilter extends PipedFilter {
       this.#program = new Program(
         { ...this.#options, command },
         socketPath ? ['ignore', 'inherit', 'pipe'] : 'pipe',
-      ).tie();
+      ).killWithParent();
       void this.#program.exited.then((failure) => failure && this.destroy(failure));
     }
     const socket = socketPath === undefined ? undefined : await this.#connect(socketPath);
-    const [input, output] = [
-      socket ?? this.#program?.child.stdin,
-      socket ?? this.#program?.child.stdout,
-    ];
+    const input = socket ?? this.#program?.child.stdin;
+    const output = socket ?? this.#program?.child.stdout;
     if (!input || !output)
       throw (await this.#program?.exited) ?? new Error('The program has no pipes.');
     this.listen(output, (bytes) => {
@@ -106,7 +108,7 @@ export class ProcessFilter extends PipedFilter {
       () => false,
     );
     const isEarly = !isClean || !this.#isFinishing;
-    // A program at a socket may go on listening. Any other has succeeded only once it says so.
+    // A program behind a socket may keep running. Any other must exit with status 0.
     const mustExit = !isEarly && this.#options.socketPath === undefined;
     const waitMs = mustExit ? this.#timeoutMs : EXIT_MS;
     if (this.#program) await settledWithin(this.clock, waitMs, this.#program.exited);
@@ -127,7 +129,7 @@ export class ProcessFilter extends PipedFilter {
     for (const startMs = this.clock.now(); ;) {
       signal.throwIfAborted();
       try {
-        this.#socket = connect(path).on('error', () => undefined);
+        this.#socket = connect(path).on('error', reportedElsewhere);
         await once(this.#socket, 'connect', { signal });
         return this.#socket;
       } catch (cause) {

@@ -2,14 +2,14 @@ import { spawn, type ChildProcess, type StdioOptions } from 'node:child_process'
 import { accessSync, constants } from 'node:fs';
 import { basename, sep } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { MillraceError, systemCode } from '../../core/errors.js';
+import { MillraceError, reportedElsewhere, systemCode } from '../../core/errors.js';
 import { invalidOption } from '../../core/options.js';
 import { reapAtDeath } from './reaper.js';
 
 const TAIL = { characters: 2000, lines: 8 };
-/** What a program leaves behind may hold its pipes open. Its last words are awaited this long. */
-const LAST_WORDS_MS = 1000;
-/** No event tells that a group has emptied. */
+/** How long to wait for standard error to close after the exit: a child may be holding it open. */
+const STDERR_WAIT_MS = 1000;
+/** Polling is needed because no event tells that a process group is empty. */
 const POLL_MS = 20;
 const HAS_GROUPS = process.platform !== 'win32';
 
@@ -41,7 +41,7 @@ const running = new Set<ChildProcess>();
 
 /** Signals a program and all that it has started. False if none of them is left. */
 function signalGroup(child: ChildProcess, signal: NodeJS.Signals | 0): boolean {
-  // The id of one that has gone may be another's by now.
+  // The id of a process that has exited may have been reused.
   if (!running.has(child) || child.pid === undefined) return false;
   try {
     return HAS_GROUPS ? process.kill(-child.pid, signal) : child.kill(signal);
@@ -57,11 +57,11 @@ function killAll(): void {
 /** A child process whose own children go with it, and whose failure carries its last lines. */
 export class Program {
   readonly child: ChildProcess;
-  /** Resolves once it has gone: to why, unless it exited with 0. */
+  /** Resolves once the program has exited: to an error, unless its status was 0. */
   readonly exited: Promise<MillraceError | undefined>;
   #tail = '';
   #grace: Promise<void> | undefined;
-  #untie: (() => void) | undefined;
+  #cancelReaping: (() => void) | undefined;
 
   /** `stdio` must pipe standard error. `remedy` says how to get a program that is missing. */
   constructor(options: ProgramOptions, stdio: StdioOptions, remedy = 'Check its name and PATH.') {
@@ -74,8 +74,8 @@ export class Program {
     child.stderr?.setEncoding('utf8').on('data', (text: string) => {
       this.#tail = (this.#tail + text).slice(-TAIL.characters);
     });
-    // A program that stops reading tells why by its exit.
-    for (const pipe of child.stdio) pipe?.on('error', () => undefined);
+    // A broken pipe is ignored, because the program's exit reports the cause.
+    for (const pipe of child.stdio) pipe?.on('error', reportedElsewhere);
     this.exited = new Promise<MillraceError | undefined>((resolve) => {
       child.on('error', (cause) => {
         const message = `Cannot run ${command} (${systemCode(cause) ?? cause.message}). ${remedy}`;
@@ -87,22 +87,23 @@ export class Program {
           clearTimeout(timer);
           resolve(status === 0 ? undefined : this.#failure(basename(command), status, signal));
         };
-        const timer = setTimeout(settle, child.stderr?.closed === false ? LAST_WORDS_MS : 0);
+        const timer = setTimeout(settle, child.stderr?.closed === false ? STDERR_WAIT_MS : 0);
         child.stderr?.once('close', settle);
       });
     }).finally(async () => {
       await this.#grace;
       signalGroup(child, 'SIGKILL');
       child.stderr?.destroy();
-      this.#untie?.();
+      this.#cancelReaping?.();
       if (running.delete(child) && running.size === 0) process.off('exit', killAll);
     });
   }
 
-  /** Has it killed even if this process dies of a signal. For one that may not heed its closed pipes. */
-  tie(): this {
+  /** Has the program killed even if this process dies of a signal. It may ignore closed pipes. */
+  killWithParent(): this {
     // Windows does that by itself.
-    if (HAS_GROUPS && this.child.pid !== undefined) this.#untie ??= reapAtDeath(this.child.pid);
+    if (HAS_GROUPS && this.child.pid !== undefined)
+      this.#cancelReaping ??= reapAtDeath(this.child.pid);
     return this;
   }
 

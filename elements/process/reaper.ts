@@ -1,4 +1,5 @@
 import { spawn, type ChildProcess } from 'node:child_process';
+import { bestEffort } from '../../core/errors.js';
 
 /** Reads a list of process groups a line, and kills those of the last when its input ends. */
 const SCRIPT = `
@@ -30,7 +31,7 @@ function startReaper(): ChildProcess {
   };
   child.on('error', forget).on('exit', forget);
   // With no descriptor left, it has no pipe.
-  (child as ChildProcess).stdin?.on('error', () => undefined);
+  (child as ChildProcess).stdin?.on('error', bestEffort);
   return child;
 }
 

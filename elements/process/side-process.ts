@@ -1,5 +1,6 @@
 import { durationOption } from '../../core/options.js';
 import type { Runnable } from '../../core/supervisor-options.js';
+import { warnOfUnknownOptions } from '../../core/unknown-options.js';
 import { checkProgram, Program, type ProgramOptions } from './program.js';
 
 /** Options of `SideProcess`. */
@@ -18,6 +19,7 @@ export class SideProcess implements Runnable, AsyncDisposable {
   #stopped: Promise<void> | undefined;
 
   constructor(options: SideProcessOptions) {
+    warnOfUnknownOptions('SideProcessOptions', options);
     checkProgram(options);
     this.#options = options;
     this.#deadlineMs = durationOption('deadlineMs', options.deadlineMs ?? 5000);
@@ -33,7 +35,7 @@ export class SideProcess implements Runnable, AsyncDisposable {
     const { signal } = this.#options;
     if (signal?.aborted || this.#stopped) return;
     const stop = (): void => void this.stop();
-    this.#program ??= new Program(this.#options, ['ignore', 'inherit', 'pipe']).tie();
+    this.#program ??= new Program(this.#options, ['ignore', 'inherit', 'pipe']).killWithParent();
     signal?.addEventListener('abort', stop);
     const failure = await this.#program.exited;
     signal?.removeEventListener('abort', stop);
@@ -41,14 +43,10 @@ export class SideProcess implements Runnable, AsyncDisposable {
   }
 
   stop(): Promise<void> {
-    return (this.#stopped ??= this.#end());
+    return (this.#stopped ??= this.#program?.stop(this.#deadlineMs) ?? Promise.resolve());
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.stop();
-  }
-
-  async #end(): Promise<void> {
-    await this.#program?.stop(this.#deadlineMs);
   }
 }

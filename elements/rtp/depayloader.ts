@@ -1,6 +1,7 @@
 import type { Frame, RtpPacket } from '../../core/chunks.js';
 import type { ElementOptions } from '../../core/element.js';
 import { Filter } from '../../core/filter.js';
+import { warnOfUnknownOptions } from '../../core/unknown-options.js';
 import { frameLimits, type FrameLimitOptions } from '../../protocols/codecs/frame-limits.js';
 import { FrameAssembly } from './frame-assembly.js';
 
@@ -13,11 +14,16 @@ export class Depayloader extends Filter<RtpPacket, Frame> {
 
   /** `codec` is for subclasses: the only one to take, and the one to assume without an SDP. */
   constructor(options: DepayloaderOptions = {}, codec?: string) {
-    super({ ...options, accepts: { kinds: ['rtp-packet'], ...(codec && { codecs: [codec] }) } });
+    warnOfUnknownOptions('DepayloaderOptions', options);
+    super({
+      ...options,
+      accepts: { kinds: ['rtp-packet'], role: 'depayloader', ...(codec && { codecs: [codec] }) },
+    });
     // Wrong options throw now, though the defaults depend on the first packet.
     frameLimits(options, 'video');
     this.#assembly = new FrameAssembly({
-      ...{ host: this, codec },
+      host: this,
+      codec,
       limits: { maxFrameBytes: options.maxFrameBytes, maxNalUnits: options.maxNalUnits },
       isHeldUp: () => this.writableLength > 0,
       emit: (frame) => this.push(frame),

@@ -6,10 +6,10 @@ import { requireCodec } from '../../protocols/codecs/table.js';
 import { ownedPacket } from '../../protocols/rtp/packet.js';
 import type { Host, IsHeldUp } from './host.js';
 
-/** How long a frame that may be whole waits for more of itself. */
+/** How long a frame that may be complete waits for further packets. */
 const QUIET_MS = 45;
 /** After a busy spell, timers run before sockets are read. This second wait lets them be read. */
-const LAST_CALL_MS = 5;
+const SOCKET_READ_WAIT_MS = 5;
 
 interface AssemblySetup {
   readonly host: Host;
@@ -27,7 +27,7 @@ export class FrameAssembly {
   #format: RtpFormat | undefined;
   #depacketizer: Depacketizer | undefined;
   #cancelWait: (() => void) | undefined;
-  /** Outlives a depacketizer, which may drop its last frame. */
+  /** Kept here, because a depacketizer may drop a frame just before it is replaced. */
   #dropped = false;
 
   constructor(setup: AssemblySetup) {
@@ -72,7 +72,7 @@ export class FrameAssembly {
     const { host, isHeldUp } = this.#setup;
     this.#cancelWait = host.after(QUIET_MS, () => {
       const wasHeldUp = isHeldUp();
-      this.#cancelWait = host.after(LAST_CALL_MS, () => {
+      this.#cancelWait = host.after(SOCKET_READ_WAIT_MS, () => {
         if (wasHeldUp || isHeldUp()) this.#wait();
         else this.#depacketizer?.flush();
       });

@@ -2,6 +2,7 @@ import type { RtpPacket } from '../../core/chunks.js';
 import type { ElementEvents, ElementOptions } from '../../core/element.js';
 import { Filter } from '../../core/filter.js';
 import { durationOption, integerOption } from '../../core/options.js';
+import { warnOfUnknownOptions } from '../../core/unknown-options.js';
 import { SEQUENCE_HISTORY } from '../../protocols/rtp/sequence-tracker.js';
 import { Reordering, type ReorderWindow } from './reordering.js';
 
@@ -35,6 +36,7 @@ export class JitterBuffer extends Filter<RtpPacket, RtpPacket, JitterBufferEvent
   readonly #reordering: Reordering;
 
   constructor(options: JitterBufferOptions = {}) {
+    warnOfUnknownOptions('JitterBufferOptions', options);
     super({ ...options, accepts: { kinds: ['rtp-packet'] } });
     this.#reordering = new Reordering({
       ...reorderWindow(options),

@@ -1,12 +1,14 @@
 import type { ChannelPacket, RtpPacket } from '../../core/chunks.js';
-import type { ElementEvents, ElementOptions, Output } from '../../core/element.js';
+import type { ElementEvents, ElementOptions, ElementStats, Output } from '../../core/element.js';
 import { Filter } from '../../core/filter.js';
 import { integerOption } from '../../core/options.js';
 import type { OutputOptions } from '../../core/pads/output-pad.js';
 import { OutputPads } from '../../core/pads/output-pads.js';
+import { warnOfUnknownOptions } from '../../core/unknown-options.js';
 import type { RtcpPacket } from '../../protocols/rtcp/packet.js';
 import type { RtpRoute } from '../../protocols/rtp/route.js';
 import { Router } from '../../protocols/rtp/router.js';
+import { MAX_HOLD_MS } from '../../protocols/timeline/timeline.js';
 
 /** Options of `RtpDemuxer`. Those of `RtpRoute` choose the stream of its own readable side. */
 export interface RtpDemuxerOptions extends ElementOptions, RtpRoute {
@@ -38,11 +40,14 @@ export class RtpDemuxer extends Filter<ChannelPacket, RtpPacket, RtpDemuxerEvent
   readonly #router: Router;
 
   constructor(options: RtpDemuxerOptions = {}) {
+    warnOfUnknownOptions('RtpDemuxerOptions', options);
     super({ ...options, accepts: { kinds: ['channel-packet'] } });
     this.#router = new Router({
-      ...{ strict: options.strict, startMs: options.startMs },
+      strict: options.strict,
+      startMs: options.startMs,
       warn: this.warn.bind(this),
       drop: () => this.count('dropped'),
+      onHold: () => this.after(MAX_HOLD_MS, () => this.#router.timeline.release()),
       rtcp: (packet, channel) => this.emit('rtcp', packet, channel),
     });
     const route = this.#router.open(checkRoute(options), (packet) => this.push(packet));
@@ -52,7 +57,12 @@ export class RtpDemuxer extends Filter<ChannelPacket, RtpPacket, RtpDemuxerEvent
 
   /** The time at which media that follows all packets so far would begin. */
   get endMs(): number {
-    return this.#router.endMs;
+    return this.#router.timeline.endMs;
+  }
+
+  /** @internal */
+  override get stats(): ElementStats {
+    return { ...super.stats, timeline: this.#router.timeline.stats };
   }
 
   /** A stream of the packets that match a route. */
@@ -76,6 +86,7 @@ export class RtpDemuxer extends Filter<ChannelPacket, RtpPacket, RtpDemuxerEvent
   }
 
   protected override finish(): void {
+    this.#router.timeline.release();
     this.#pads.finish();
   }
 }

@@ -1,6 +1,8 @@
 import type { ChannelPacket } from '../../core/chunks.js';
+import { dateOn } from '../../core/clock.js';
 import type { ElementEvents, ElementOptions } from '../../core/element.js';
 import { Filter } from '../../core/filter.js';
+import { warnOfUnknownOptions } from '../../core/unknown-options.js';
 import type { RtspMessage, RtspRequest, RtspResponse } from '../../protocols/rtsp/message.js';
 import { RtspParser, type RtspLimits } from '../../protocols/rtsp/parser.js';
 
@@ -26,20 +28,17 @@ export class TcpInterleavedSource extends Filter<
   #wallclock = 0;
 
   constructor(options: TcpInterleavedSourceOptions = {}) {
+    warnOfUnknownOptions('TcpInterleavedSourceOptions', options);
     super({ ...options, accepts: { kinds: ['bytes'] } });
     this.#parser = new RtspParser({
       ...options,
-      onMessage: (message) => {
-        this.#handOn(message);
-      },
-      warn: (code, message) => {
-        this.warn(code, message);
-      },
+      onMessage: (message) => this.#handOn(message),
+      warn: (code, message) => this.warn(code, message),
     });
   }
 
   protected override process(bytes: Buffer): void {
-    this.#wallclock = Date.now();
+    this.#wallclock = dateOn(this.clock);
     this.#parser.push(bytes);
   }
 

@@ -1,14 +1,18 @@
 import type { Socket } from 'node:net';
 import { MillraceError, toMillraceError } from '../../core/errors.js';
 import type { RtmpLimits } from '../../protocols/rtmp/chunk-reader.js';
+import { MessageType, type RtmpMessage } from '../../protocols/rtmp/message.js';
 import { PublishDialogue } from '../../protocols/rtmp/publish-dialogue.js';
 import { endSocket } from '../end-socket.js';
 import type { Client, ServerSettings } from '../media-server.js';
+import { replacedMessage, type Claimant, type Refusal } from '../publisher-claims.js';
 import { CAUGHT_UP_MS, PublisherLag, RESET_MESSAGE } from '../publisher-lag.js';
 import { RtmpSourceBin } from './source-bin.js';
 
 /** A peer that leaves this much of our answers unread is no publisher. */
 const MAX_UNSENT_BYTES = 1024 * 1024;
+/** How long a publisher that has finished gets to close the connection itself. */
+const CLOSE_WAIT_MS = 5000;
 
 /** Who wants to publish what. For `rtmp://host/live/door?user=a`, the app is `live` and the key `door`. */
 export interface RtmpPublisher {
@@ -18,34 +22,33 @@ export interface RtmpPublisher {
   readonly remoteAddress: string;
 }
 
-/** What a connection needs of its server. */
 export interface RtmpContext extends ServerSettings {
   readonly limits: RtmpLimits;
-  /** Resolves to a function that gives the name back, or to why it is refused. */
-  readonly admit: (publisher: RtmpPublisher) => Promise<string | (() => void)>;
+  /** Resolves to nothing if the publisher is allowed. */
+  readonly refusalOf: (publisher: RtmpPublisher) => Promise<Refusal | undefined>;
+  /** Returns a function that frees the stream's name, or the reason for a refusal. */
+  readonly claim: (publisher: RtmpPublisher, claimant: Claimant) => Refusal | (() => void);
   readonly publish: (source: RtmpSourceBin, publisher: RtmpPublisher) => void;
 }
 
 /** Encoders differ on where the app ends and the key begins, and on which has the query. */
 function publisherOf(app: string, name: string, remoteAddress = ''): RtmpPublisher {
-  const [[appPath = '', ...appQuery], [namePath = '', ...nameQuery]] = [
-    app.split('?'),
-    name.split('?'),
-  ];
+  const [appPath = '', ...appQuery] = app.split('?');
+  const [namePath = '', ...nameQuery] = name.split('?');
   const parts = `${appPath}/${namePath}`.split('/').filter(Boolean);
   const query = new URLSearchParams(`${appQuery.join('?')}&${nameQuery.join('?')}`);
   return { app: parts[0] ?? '', key: parts.slice(1).join('/'), query, remoteAddress };
 }
 
 /** One RTMP client's socket. */
-export class RtmpConnection implements Client {
+export class RtmpConnection implements Client, Claimant {
   readonly #socket: Socket;
   readonly #server: RtmpContext;
   readonly #dialogue: PublishDialogue;
   readonly #lag: PublisherLag;
   #cancelAcknowledgement: (() => void) | undefined;
   #source: RtmpSourceBin | undefined;
-  #giveBack: (() => void) | undefined;
+  #freeName: (() => void) | undefined;
   #holds = 0;
   #heardAtMs = 0;
   #cancelTimer: () => void;
@@ -62,7 +65,8 @@ export class RtmpConnection implements Client {
       },
       publish: (app, name) =>
         this.#holdUntil(this.#admit(publisherOf(app, name, socket.remoteAddress))),
-      media: (message) => this.#source?.receive(message),
+      media: (message) => this.#receive(message),
+      finish: () => this.#finish(),
       end: () => this.hangUp(),
     });
     socket.on('data', (bytes: Buffer) => this.#read(bytes));
@@ -74,8 +78,24 @@ export class RtmpConnection implements Client {
     return !this.#source;
   }
 
+  get silentMs(): number {
+    return this.#lag.silentMs;
+  }
+
   hangUp(): void {
     this.#end(undefined);
+  }
+
+  replace(): void {
+    const { remoteAddress = '' } = this.#socket;
+    this.#server.warn('PUBLISHER_REPLACED', replacedMessage(remoteAddress, this.silentMs));
+    this.hangUp();
+  }
+
+  #receive(message: RtmpMessage): void {
+    const { type } = message;
+    if (type === MessageType.video || type === MessageType.audio) this.#lag.noteMedia();
+    this.#source?.receive(message);
   }
 
   #read(bytes: Buffer): void {
@@ -83,6 +103,8 @@ export class RtmpConnection implements Client {
     this.#heardAtMs = this.#server.clock.now();
     try {
       this.#dialogue.push(bytes);
+      // On a slow link, one key frame may take seconds.
+      if (this.#dialogue.isInMessage) this.#lag.noteMedia();
       if (!(this.#hasEnded as boolean)) this.#acknowledge();
     } catch (thrown) {
       this.#fail(thrown);
@@ -100,29 +122,35 @@ export class RtmpConnection implements Client {
   }
 
   async #admit(publisher: RtmpPublisher): Promise<void> {
-    const { admit, publish, clock, limits } = this.#server;
-    const verdict = await admit(publisher);
-    if (typeof verdict === 'string') this.#dialogue.refuse(verdict);
-    else if (this.#hasEnded) verdict();
-    else {
-      this.#giveBack = verdict;
-      this.#cancelTimer();
-      this.#heardAtMs = clock.now();
-      this.#expireIfSilent();
-      this.#source = new RtmpSourceBin({
-        clock,
-        maxFrameBytes: limits.maxMessageBytes,
-        holdUntil: (ready) => this.#holdUntil(ready),
-        hangUp: () => this.hangUp(),
-      });
-      publish(this.#source, publisher);
-      this.#dialogue.accept();
+    const { refusalOf, claim, publish, clock, limits } = this.#server;
+    const refusal = await refusalOf(publisher);
+    // One that has left meanwhile must not displace another.
+    if (this.#hasEnded && !refusal) return;
+    const admission = refusal ?? claim(publisher, this);
+    if (typeof admission === 'string') {
+      this.#server.warnOfRefusal(publisher.remoteAddress, admission);
+      this.#dialogue.refuse(admission);
+      return;
     }
+    this.#freeName = admission;
+    this.#cancelTimer();
+    this.#heardAtMs = clock.now();
+    this.#expireIfSilent();
+    this.#source = new RtmpSourceBin({
+      clock,
+      maxFrameBytes: limits.maxMessageBytes,
+      holdUntil: (ready) => this.#holdUntil(ready),
+      hangUp: () => {
+        if (!this.#hasEnded) this.hangUp();
+      },
+    });
+    publish(this.#source, publisher);
+    this.#dialogue.accept();
   }
 
   #holdUntil(ready: Promise<unknown>): void {
     this.#holds++;
-    this.#socket.pause();
+    if (!this.#hasEnded) this.#socket.pause();
     this.#lag.note(true);
     ready.then(
       () => {
@@ -138,8 +166,8 @@ export class RtmpConnection implements Client {
   #expireIfSilent(): void {
     const { clock, sessionTimeoutMs } = this.#server;
     const isUnstarted = this.#source?.isStarted === false;
-    const isExcused = this.#holds > 0 && !isUnstarted;
-    const leftMs = (isExcused ? 0 : this.#heardAtMs - clock.now()) + sessionTimeoutMs;
+    const isHeldByReader = this.#holds > 0 && !isUnstarted;
+    const leftMs = (isHeldByReader ? 0 : this.#heardAtMs - clock.now()) + sessionTimeoutMs;
     const what = this.#holds > 0 ? 'was not started within' : 'sent nothing for';
     if (leftMs > 0) this.#cancelTimer = clock.schedule(leftMs, () => this.#expireIfSilent());
     else
@@ -160,15 +188,28 @@ export class RtmpConnection implements Client {
     this.#end(error);
   }
 
+  /** GStreamer's rtmp2sink fails if the server closes first, even after its own `deleteStream`. */
+  #finish(): void {
+    if (this.#hasEnded) return;
+    this.#endPublishing(undefined);
+    this.#cancelTimer = this.#server.clock.schedule(CLOSE_WAIT_MS, () => this.hangUp());
+    this.#socket.resume();
+  }
+
   #end(error: MillraceError | undefined): void {
+    this.#endPublishing(error);
+    this.#cancelTimer();
+    endSocket(this.#socket, this.#server.clock);
+  }
+
+  #endPublishing(error: MillraceError | undefined): void {
     if (this.#hasEnded) return;
     this.#hasEnded = true;
     if (this.#socket.errored && this.#lag.isBehind)
       this.#source?.warn('PACKETS_LOST', RESET_MESSAGE);
     this.#cancelTimer();
     this.#cancelAcknowledgement?.();
-    this.#giveBack?.();
+    this.#freeName?.();
     this.#source?.conclude(error);
-    endSocket(this.#socket, this.#server.clock);
   }
 }

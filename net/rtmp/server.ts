@@ -1,6 +1,8 @@
 import { integerOption } from '../../core/options.js';
-import { isLoopback } from '../listener.js';
+import { warnOfUnknownOptions } from '../../core/unknown-options.js';
+import { isAllowedByDefault } from '../access.js';
 import { MediaServer, type Serve, type ServerOptions } from '../media-server.js';
+import { PublisherClaims, Refusal } from '../publisher-claims.js';
 import type { RtmpContext, RtmpPublisher } from './connection.js';
 import type { RtmpSourceBin } from './source-bin.js';
 
@@ -20,13 +22,18 @@ export interface RtmpServerEvents {
   publish: [source: RtmpSourceBin, publisher: RtmpPublisher];
 }
 
+/** @internal The app and the key, as the path of a URL. */
+export function pathOf({ app, key }: RtmpPublisher): string {
+  return key ? `${app}/${key}` : app;
+}
+
 /** Takes what OBS and ffmpeg push, and gives each publisher as a source. */
 export class RtmpServer extends MediaServer<RtmpServerEvents> {
   readonly #context: RtmpContext;
-  readonly #authorize: NonNullable<RtmpServerOptions['authorize']>;
-  readonly #live = new Set<string>();
+  readonly #authorize: RtmpServerOptions['authorize'];
 
   constructor(options: RtmpServerOptions = {}) {
+    warnOfUnknownOptions('RtmpServerOptions', options, true);
     const limits = {
       maxMessageBytes: integerOption(
         'maxMessageBytes',
@@ -37,11 +44,14 @@ export class RtmpServer extends MediaServer<RtmpServerEvents> {
       maxChunkStreams: integerOption('maxChunkStreams', options.maxChunkStreams ?? 64),
     };
     super('rtmp', 1935, options);
-    this.#authorize = options.authorize ?? (() => isLoopback(this.settings.host));
+    this.#authorize = options.authorize;
+    const { claims = new PublisherClaims(), nameOf = (path: string) => path } =
+      options.naming ?? {};
     this.#context = {
       ...this.settings,
       limits,
-      admit: (publisher) => this.#admit(publisher),
+      refusalOf: (publisher) => this.#refusalOf(publisher),
+      claim: (publisher, claimant) => claims.claim(nameOf(pathOf(publisher)), claimant),
       publish: (source, publisher) => this.emit('publish', source, publisher),
     };
   }
@@ -52,21 +62,16 @@ export class RtmpServer extends MediaServer<RtmpServerEvents> {
     return (socket) => new RtmpConnection(socket, this.#context);
   }
 
-  async #admit(publisher: RtmpPublisher): Promise<string | (() => void)> {
-    const name = `${publisher.app}/${publisher.key}`;
-    const isAllowed = this.listenerCount('publish') > 0 && (await this.#authorize(publisher));
-    if (isAllowed && !this.#live.has(name)) {
-      this.#live.add(name);
-      return () => this.#live.delete(name);
-    }
-    // The key is a secret, so the warning does not name it.
-    const reason = isAllowed
-      ? 'That stream is already live.'
-      : 'The stream key or login was refused.';
-    this.settings.warn(
-      'PUBLISHER_REFUSED',
-      `Refused a publisher at ${publisher.remoteAddress}. ${reason}`,
+  async #refusalOf(publisher: RtmpPublisher): Promise<Refusal | undefined> {
+    if (this.listenerCount('publish') === 0) return Refusal.noListener;
+    const { guard, host } = this.settings;
+    const authorize = this.#authorize;
+    if (!authorize) return isAllowedByDefault('publish', host) ? undefined : Refusal.noAuthorize;
+    const { remoteAddress } = publisher;
+    const isAllowed = await guard.admits(
+      { protocol: 'rtmp', remoteAddress, showsLogin: true, isLoggedElsewhere: true },
+      () => authorize(publisher),
     );
-    return reason;
+    return isAllowed ? undefined : Refusal.denied;
   }
 }

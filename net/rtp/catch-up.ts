@@ -1,27 +1,29 @@
 import type { Clock } from '../../core/clock.js';
-import type { PackedFrame } from './packed-frame.js';
+import type { TimedFrame } from './track-sender.js';
 
-/** How many times faster than real time a reader catches up. */
-const SPEED = 4;
-const MAX_WAIT_MS = 50;
-
-interface CatchUpSetup {
+interface CatchUpSetup<F> {
   readonly clock: Clock;
-  /** Past this, the source is faster than the catching up, which then ends. */
+  /** How many times faster than real time the reader catches up. */
+  readonly speed: number;
+  /** The longest pause between two frames. */
+  readonly maxWaitMs: number;
+  /** With more than this queued, the reader cannot catch up, and frames are sent without pacing. */
   readonly maxBytes: number;
-  readonly send: (frame: PackedFrame) => void;
-  readonly done: () => void;
+  readonly send: (frame: F) => void;
+  readonly done?: () => void;
 }
 
 /** Spreads out the cached frames for a UDP reader, whose socket could not hold them all at once. */
-export class CatchUp {
-  readonly #setup: CatchUpSetup;
-  readonly #frames: PackedFrame[] = [];
+export class CatchUp<F extends TimedFrame> {
+  readonly #setup: CatchUpSetup<F>;
+  readonly #frames: F[] = [];
+  /** When the first of them is to be sent. */
+  #dueMs = 0;
   #bytes = 0;
   #furthestMs: number | undefined;
   #cancelTimer: (() => void) | undefined;
 
-  constructor(setup: CatchUpSetup) {
+  constructor(setup: CatchUpSetup<F>) {
     this.#setup = setup;
   }
 
@@ -30,15 +32,16 @@ export class CatchUp {
     return this.#cancelTimer !== undefined;
   }
 
-  start(cached: readonly PackedFrame[]): void {
+  start(cached: readonly F[]): void {
+    this.#dueMs = this.#setup.clock.now();
     for (const frame of cached) this.add(frame);
     this.#sendDue();
   }
 
   /** Queues a frame behind the others. */
-  add(frame: PackedFrame): void {
+  add(frame: F): void {
     this.#frames.push(frame);
-    this.#bytes += frame.bytes;
+    this.#bytes += frame.length;
     if (this.isBehind && this.#bytes > this.#setup.maxBytes) this.#sendDue();
   }
 
@@ -50,20 +53,24 @@ export class CatchUp {
   }
 
   readonly #sendDue = (): void => {
-    const { clock, maxBytes, send, done } = this.#setup;
+    const { clock, speed, maxWaitMs, maxBytes, send, done } = this.#setup;
     this.#cancelTimer?.();
     this.#cancelTimer = undefined;
     for (let frame = this.#frames[0]; frame; frame = this.#frames[0]) {
       const stepMs = frame.timeMs - (this.#furthestMs ??= frame.timeMs);
-      if (stepMs > 0) this.#furthestMs = frame.timeMs;
-      if (stepMs >= SPEED && this.#bytes <= maxBytes) {
-        this.#cancelTimer = clock.schedule(Math.min(stepMs / SPEED, MAX_WAIT_MS), this.#sendDue);
+      if (stepMs > 0) {
+        this.#furthestMs = frame.timeMs;
+        this.#dueMs += Math.min(stepMs / speed, maxWaitMs);
+      }
+      const waitMs = this.#dueMs - clock.now();
+      if (waitMs >= 1 && this.#bytes <= maxBytes) {
+        this.#cancelTimer = clock.schedule(waitMs, this.#sendDue);
         return;
       }
       this.#frames.shift();
-      this.#bytes -= frame.bytes;
+      this.#bytes -= frame.length;
       send(frame);
     }
-    done();
+    done?.();
   };
 }

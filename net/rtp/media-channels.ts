@@ -1,16 +1,17 @@
 import { randomInt } from 'node:crypto';
 import { finished } from 'node:stream/promises';
 import type { ChannelPacket } from '../../core/chunks.js';
-import { repeat, type Clock } from '../../core/clock.js';
+import { dateOn, repeat, type Clock } from '../../core/clock.js';
 import type { Warn } from '../../core/errors.js';
 import type { UdpSource } from '../../elements/rtp/udp-source.js';
-import { CNAME } from '../../protocols/rtcp/packet.js';
+import { CNAME, type ReceptionReport, type RtcpPacket } from '../../protocols/rtcp/packet.js';
 import { parseRtcpPackets } from '../../protocols/rtcp/parse.js';
 import { ReceptionStatistics } from '../../protocols/rtcp/reception-statistics.js';
 import { serializeRtcpPackets } from '../../protocols/rtcp/serialize.js';
 import { endsReplay } from '../../protocols/rtp/onvif-replay.js';
-import { isRtcp, serializeRtpPacket } from '../../protocols/rtp/packet.js';
+import { isRtcp, RTP_HEADER_BYTES, serializeRtpPacket } from '../../protocols/rtp/packet.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
+import { DatagramPace } from './datagram-pace.js';
 
 /** Some cameras stop sending after five seconds without a report. */
 const REPORT_INTERVAL_MS = 4000;
@@ -18,8 +19,8 @@ const REPORT_INTERVAL_MS = 4000;
 /** Tracks over UDP get channel numbers that no `$` frame can have. */
 export const FIRST_UDP_CHANNEL = 256;
 
-/** How one track travels. */
-export interface Carriage {
+/** The channels, and over UDP the sockets, that one track uses. */
+export interface TrackTransport {
   readonly channel: number;
   readonly rtcpChannel: number;
   readonly sendRtcp: (data: Buffer) => void;
@@ -27,6 +28,8 @@ export interface Carriage {
   readonly udp?: {
     readonly sockets: readonly UdpSource[];
     readonly sendRtp: (data: Buffer) => void;
+    /** True for a multicast group, where the reports and BYEs of other readers arrive too. */
+    readonly isShared?: boolean;
   };
 }
 
@@ -37,11 +40,12 @@ export interface TrackActivity {
   hasSaidBye: boolean;
 }
 
-interface Entry extends Carriage, TrackActivity {
+interface Entry extends TrackTransport, TrackActivity {
   readonly statistics: ReceptionStatistics;
+  /** That of its latest RTP packet. It is kept only for a multicast group. */
+  ssrc?: number;
 }
 
-/** Where `MediaChannels` reports to. */
 export interface ChannelListener {
   readonly packet: (packet: ChannelPacket) => void;
   readonly bye: () => void;
@@ -50,9 +54,11 @@ export interface ChannelListener {
 
 /** The tracks of a session: it notes what arrives, and tells the server in receiver reports. */
 export class MediaChannels {
+  /** Our own, as a receiver. */
+  readonly ssrc = randomInt(1, 2 ** 32);
+  readonly pace = new DatagramPace();
   readonly #clock: Clock;
   readonly #listener: ChannelListener;
-  readonly #ssrc = randomInt(1, 2 ** 32);
   #entries: Entry[] = [];
   #cancelReports: (() => void) | undefined;
 
@@ -62,7 +68,15 @@ export class MediaChannels {
   }
 
   get activity(): readonly TrackActivity[] {
-    return this.#entries;
+    return this.#received;
+  }
+
+  get isShared(): boolean {
+    return this.#entries.some(({ udp }) => udp?.isShared);
+  }
+
+  transportOf(track: RtspTrack): TrackTransport | undefined {
+    return this.#entries.find((it) => it.track === track);
   }
 
   /** The first even channel from `first` on that is free, with the next. */
@@ -73,13 +87,15 @@ export class MediaChannels {
     return channel;
   }
 
-  add(track: RtspTrack, carriage: Carriage): void {
+  add(track: RtspTrack, trackTransport: TrackTransport): void {
     const statistics = new ReceptionStatistics(track.clockRate);
-    this.#entries.push({ ...carriage, track, statistics, packets: 0, hasSaidBye: false });
-    for (const socket of carriage.udp?.sockets ?? []) {
+    this.#entries.push({ ...trackTransport, track, statistics, packets: 0, hasSaidBye: false });
+    const [rtp] = trackTransport.udp?.sockets ?? [];
+    if (rtp && !track.backchannel) this.pace.add(rtp);
+    for (const socket of trackTransport.udp?.sockets ?? []) {
       // The shortcut would pass by a server's own listener, which keeps the session alive.
-      if (socket.on('data', this.receive).listenerCount('data') === 1)
-        socket.shortcut = this.receive;
+      if (socket.on('data', this.#receiveDatagram).listenerCount('data') === 1)
+        socket.shortcut = this.#receiveDatagram;
       socket.on('warning', ({ code, message }) => this.#listener.warn(code, message));
     }
   }
@@ -87,11 +103,14 @@ export class MediaChannels {
   readonly receive = (packet: ChannelPacket): void => {
     const { channel, data, wallclock } = packet;
     if (isRtcp(data)) {
+      if (this.#isFromOtherReader(packet)) return;
       this.#receiveRtcp(packet);
     } else {
       for (const entry of this.#entries) {
         if (entry.channel !== channel) continue;
         entry.packets++;
+        if (entry.udp?.isShared && data.length >= RTP_HEADER_BYTES)
+          entry.ssrc = data.readUInt32BE(8);
         entry.statistics.addPacket(data, wallclock);
         if (endsReplay(data)) this.#noteBye(entry);
       }
@@ -99,18 +118,28 @@ export class MediaChannels {
     this.#listener.packet(packet);
   };
 
-  startReports(): void {
+  readonly #receiveDatagram = (packet: ChannelPacket): void => {
+    this.pace.noteDatagram();
+    this.receive(packet);
+  };
+
+  startReports(intervalMs = REPORT_INTERVAL_MS): void {
     if (this.#cancelReports) return;
-    this.#cancelReports = repeat(this.#clock, REPORT_INTERVAL_MS, () => {
-      for (const entry of this.#entries) this.#report(entry);
+    this.#cancelReports = repeat(this.#clock, intervalMs, () => {
+      for (const entry of this.#received) this.#report(entry);
     });
     // A firewall or NAT lets datagrams in only where some have gone out.
     const empty = { payloadType: 0, sequenceNumber: 0, timestamp: 0, ssrc: 0, marker: false };
-    for (const entry of this.#entries) {
+    for (const entry of this.#received) {
       if (!entry.udp) continue;
       entry.udp.sendRtp(serializeRtpPacket({ ...empty, payload: Buffer.alloc(0) }));
       this.#report(entry);
     }
+  }
+
+  /** Feedback as RFC 4585 wants it: behind a receiver report and our name. */
+  compound(feedback: RtcpPacket): Buffer {
+    return this.#serialize([], feedback);
   }
 
   /** Halts the UDP sockets' output, or lets it go on. They then queue, and at last drop. */
@@ -125,6 +154,7 @@ export class MediaChannels {
   async close(): Promise<void> {
     this.#cancelReports?.();
     this.#cancelReports = undefined;
+    this.pace.setMaxDelay(0);
     const closed = this.#sockets.map(async (socket) => {
       await socket.stop();
       await finished(socket.resume());
@@ -132,8 +162,19 @@ export class MediaChannels {
     await Promise.allSettled(closed);
   }
 
+  /** Nothing arrives on a back channel, so there is nothing to watch or to report. */
+  get #received(): Entry[] {
+    return this.#entries.filter(({ track }) => !track.backchannel);
+  }
+
   get #sockets(): UdpSource[] {
     return this.#entries.flatMap(({ udp }) => udp?.sockets ?? []);
+  }
+
+  #isFromOtherReader({ channel, data }: ChannelPacket): boolean {
+    const entry = this.#entries.find(({ rtcpChannel }) => rtcpChannel === channel);
+    if (!entry?.udp?.isShared) return false;
+    return data.length < 8 || data.readUInt32BE(4) !== entry.ssrc;
   }
 
   #receiveRtcp({ channel, data, wallclock }: ChannelPacket): void {
@@ -152,14 +193,17 @@ export class MediaChannels {
   }
 
   #report({ statistics, sendRtcp }: Entry): void {
-    const ssrc = this.#ssrc;
-    const report = statistics.report(Date.now());
+    const report = statistics.report(dateOn(this.#clock));
+    sendRtcp(this.#serialize(report ? [report] : []));
+  }
+
+  #serialize(reports: ReceptionReport[], ...more: RtcpPacket[]): Buffer {
+    const { ssrc } = this;
     const items = [{ type: CNAME, text: `millrace-${ssrc.toString(16)}` }];
-    sendRtcp(
-      serializeRtcpPackets([
-        { type: 'receiver-report', ssrc, reports: report ? [report] : [] },
-        { type: 'source-description', chunks: [{ ssrc, items }] },
-      ]),
-    );
+    return serializeRtcpPackets([
+      { type: 'receiver-report', ssrc, reports },
+      { type: 'source-description', chunks: [{ ssrc, items }] },
+      ...more,
+    ]);
   }
 }

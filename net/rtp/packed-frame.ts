@@ -11,10 +11,11 @@ export class PackedFrame {
   readonly keyframe: boolean;
   readonly wallclock: number;
   readonly timeMs: number;
-  /** That of the first packet. */
+  /** The sequence number of the first packet. */
   readonly sequenceNumber: number;
   readonly packets: readonly Buffer[];
-  readonly bytes: number;
+  /** The bytes of all its packets. */
+  readonly length: number;
   readonly #byChannel: (Buffer | undefined)[] = [];
 
   constructor(track: number, frame: Frame, packetizer: RtpPacketizer, clock: ReportClock) {
@@ -24,7 +25,7 @@ export class PackedFrame {
     this.wallclock = clock.timeOfDay(frame, this.timeMs);
     this.sequenceNumber = packetizer.sequenceNumber;
     this.packets = packetizer.packetize(withParameterSets(frame)).map(serializeRtpPacket);
-    this.bytes = this.packets.reduce((sum, packet) => sum + packet.length, 0);
+    this.length = this.packets.reduce((sum, packet) => sum + packet.length, 0);
   }
 
   /** All packets as `$` frames, for one write. Readers on the same channel share the bytes. */
@@ -33,7 +34,7 @@ export class PackedFrame {
   }
 
   #interleave(channel: number): Buffer {
-    const all = Buffer.allocUnsafe(this.bytes + FRAME_HEADER_BYTES * this.packets.length);
+    const all = Buffer.allocUnsafe(this.length + FRAME_HEADER_BYTES * this.packets.length);
     let at = 0;
     for (const packet of this.packets) {
       all[at] = FRAME_MARK;

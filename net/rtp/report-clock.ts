@@ -1,6 +1,6 @@
 import type { Frame } from '../../core/chunks.js';
 
-/** Arrival wobbles by less than this. */
+/** Arrival times jitter by less than this. */
 const TOLERANCE_MS = 500;
 /** Drift is followed by this share of the time that passes. */
 const MAX_SLEW = 0.001;

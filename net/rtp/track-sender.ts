@@ -6,7 +6,11 @@ import { RTP_HEADER_BYTES } from '../../protocols/rtp/packet.js';
 import type { RtpPacketizer } from '../../protocols/rtp/packetizer.js';
 import type { PackedFrame } from './packed-frame.js';
 
-const REPORT_INTERVAL_MS = 5000;
+/** The RTP packets of one frame, and its time. */
+export type TimedFrame = Pick<
+  PackedFrame,
+  'keyframe' | 'wallclock' | 'timeMs' | 'packets' | 'length'
+>;
 
 /** A track that is being sent. `format` is its latest. */
 export interface SentTrack {
@@ -15,26 +19,28 @@ export interface SentTrack {
 }
 
 /** Where one track's packets go. */
-export interface Outlet {
+export interface Outlet<F = PackedFrame> {
   /** True while the peer is too far behind to be sent more. */
   readonly isFull: () => boolean;
-  readonly rtp: (frame: PackedFrame) => void;
+  readonly rtp: (frame: F) => void;
   readonly rtcp: (data: Buffer) => void;
 }
 
 /** Sends one track to one peer, with its sender reports. */
-export class TrackSender {
-  readonly #outlet: Outlet;
+export class TrackSender<F extends TimedFrame = PackedFrame> {
+  readonly #outlet: Outlet<F>;
+  readonly #reportIntervalMs: number;
   readonly #track: SentTrack;
   readonly #name: string;
   #needsKeyframe = true;
-  #last: PackedFrame | undefined;
+  #last: F | undefined;
   #reportedAtMs = -Infinity;
   #packets = 0;
   #octets = 0;
 
   /** Tracks with the same `name` are played in step (RFC 3550, 6.5.1). */
-  constructor(track: SentTrack, outlet: Outlet, name: string) {
+  constructor(track: SentTrack, outlet: Outlet<F>, name: string, reportIntervalMs = 5000) {
+    this.#reportIntervalMs = reportIntervalMs;
     this.#track = track;
     this.#outlet = outlet;
     this.#name = name;
@@ -54,18 +60,18 @@ export class TrackSender {
   }
 
   /** Returns false if the frame was dropped because the reader is behind. */
-  send(frame: PackedFrame): boolean {
+  send(frame: F): boolean {
     if (this.#needsKeyframe && !frame.keyframe) return true;
     this.#needsKeyframe = this.#outlet.isFull();
     if (this.#needsKeyframe) return false;
     this.#last = frame;
-    if (Math.abs(frame.timeMs - this.#reportedAtMs) >= REPORT_INTERVAL_MS) {
+    if (Math.abs(frame.timeMs - this.#reportedAtMs) >= this.#reportIntervalMs) {
       this.#reportedAtMs = frame.timeMs;
       this.#report();
     }
     this.#outlet.rtp(frame);
     this.#packets += frame.packets.length;
-    this.#octets += frame.bytes - RTP_HEADER_BYTES * frame.packets.length;
+    this.#octets += frame.length - RTP_HEADER_BYTES * frame.packets.length;
     return true;
   }
 

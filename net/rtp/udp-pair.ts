@@ -1,9 +1,10 @@
 import { randomInt } from 'node:crypto';
-import { MillraceError, systemCode } from '../../core/errors.js';
+import { MillraceError, reportedElsewhere, systemCode } from '../../core/errors.js';
+import { whenClosed } from '../../core/events.js';
 import { integerOption, invalidOption } from '../../core/options.js';
 import { UdpSource, type UdpSourceOptions } from '../../elements/rtp/udp-source.js';
 
-/** How many ports the system is asked for, of which half are odd. */
+/** How many ports the system is asked for. */
 const MAX_EPHEMERAL_ATTEMPTS = 128;
 
 /** The lowest and the highest port that may be used. */
@@ -49,28 +50,33 @@ function* evenPorts([min, max]: PortRange): Generator<number> {
   for (let step = 0; step < count; step++) yield first + 2 * ((start + step) % count);
 }
 
+/** The system's choice is only a hint, because a socket can gather only on a port that it has named. */
+async function evenPortNearFree(probe: UdpSource): Promise<number> {
+  const port = await probe.listening();
+  await whenClosed(probe.destroy());
+  return port - (port % 2);
+}
+
 async function tryPair(
   port: number,
   options: UdpSourceOptions,
 ): Promise<[UdpSource, UdpSource] | undefined> {
-  const ignore = (): void => undefined;
   const sources: UdpSource[] = [];
   const open = (place: UdpSourceOptions): UdpSource => {
     const source = new UdpSource({ ...options, ...place });
     sources.push(source);
-    source.on('error', ignore);
+    source.on('error', reportedElsewhere);
     return source;
   };
   try {
-    const rtp = open({ port });
-    const rtpPort = await rtp.listening();
-    if (rtpPort % 2 === 0) {
-      const rtcp = open({ port: rtpPort + 1, channel: (options.channel ?? 0) + 1 });
-      await rtcp.listening();
-      if (rtp.errored) throw rtp.errored;
-      for (const source of sources.splice(0)) source.off('error', ignore);
-      return [rtp, rtcp];
-    }
+    const rtpPort = port || (await evenPortNearFree(open({ port })));
+    const rtp = open({ port: rtpPort });
+    await rtp.listening();
+    const rtcp = open({ port: rtpPort + 1, channel: (options.channel ?? 0) + 1 });
+    await rtcp.listening();
+    if (rtp.errored) throw rtp.errored;
+    for (const source of sources.splice(0)) source.off('error', reportedElsewhere);
+    return [rtp, rtcp];
   } catch (thrown) {
     if (systemCode(thrown) !== 'PORT_IN_USE') throw thrown;
   } finally {

@@ -1,6 +1,7 @@
 import type { RtpPacket } from '../../core/chunks.js';
 import type { AudioFormat } from '../../core/format.js';
 import type { CodecContext, Depacketizer } from './codec.js';
+import { dropIncomplete, type DropCause } from './drop-log.js';
 import { limitMessage } from './frame-limits.js';
 
 /** Makes frames of the units of sound in RTP packets, with a time that always rises. */
@@ -26,9 +27,24 @@ export class AudioFrames {
     return size <= limits.maxFrameBytes;
   }
 
+  /** Counts a frame of which the caller has warned. */
   drop(): void {
     this.#context.drop();
     this.#discontinuity = true;
+  }
+
+  dropIncomplete(codec: string, cause: DropCause): void {
+    dropIncomplete(this.#context, codec, cause);
+    this.#discontinuity = true;
+  }
+
+  dropMalformed({ format, sequenceNumber, payload }: RtpPacket): void {
+    this.#context.warn(
+      'PAYLOAD_MALFORMED',
+      `Dropped a packet (sequence number ${sequenceNumber}) whose ${payload.length} bytes are not ` +
+        `valid ${format.codec}. Check the sender's audio settings.`,
+    );
+    this.drop();
   }
 
   emit(format: AudioFormat, unit: Buffer, samples: number, packet: RtpPacket): void {
@@ -68,7 +84,7 @@ export function frameForEachPacket(
       frames.note(packet);
       const samples = samplesOf(packet.payload);
       if (samples > 0) frames.emit(format, packet.payload, samples, packet);
-      else if (packet.payload.length > 0) frames.drop();
+      else if (packet.payload.length > 0) frames.dropMalformed(packet);
     },
     flush: () => undefined,
   };

@@ -72,6 +72,8 @@ export interface Codec {
   toRtpFormat(format: Format, payloadType: number, encodingName?: string): RtpFormat;
   /** @internal True for an RTP payload that only this codec can have, as SDP may name another. */
   recognises?(payload: Buffer): boolean;
+  /** @internal The frame rate that an RTP payload, or one parameter set, declares. */
+  frameRateIn?(payload: Buffer): number | undefined;
   createDepacketizer(rtp: RtpFormat, context: CodecContext): Depacketizer;
   /** Cuts a frame into RTP payloads of at most `maxBytes`. */
   packetize(frame: Frame, maxBytes: number, rtp: RtpFormat): RtpPayload[];
@@ -83,10 +85,14 @@ export interface Codec {
   mp4?(format: Format): Mp4Packing | undefined;
   /** The types of its sample entries, if it can be read from MP4. */
   readonly sampleEntryTypes?: readonly string[];
-  /** `find` gives the content of a box in the entry. Undefined if the entry cannot be used. */
+  /**
+   * `find` gives the content of a box in the entry, and `size` is what an entry of video states.
+   * Undefined if the entry cannot be used.
+   */
   fromSampleEntry?(
     find: (type: string) => Buffer | undefined,
     clockRate: number,
+    size?: { readonly width: number; readonly height: number },
   ): StoredFormat | undefined;
 }
 

@@ -1,14 +1,24 @@
-import { MillraceError } from '../../core/errors.js';
 import type { AudioFormat } from '../../core/format.js';
-import { box } from '../mp4/box.js';
+import { box, u16 } from '../mp4/box.js';
 import { audioSampleEntry } from '../mp4/sample-entry.js';
 import type { Codec } from './codec.js';
+import { noRtp } from './no-rtp.js';
+import { FLAC_BLOCK_SAMPLES } from './pcm/flac.js';
 
 /** The version, a block header and the stream info. */
 const MIN_CONFIG_BYTES = 42;
 
-function noRtp(): never {
-  throw new MillraceError('UNSUPPORTED_CODEC', 'RTP has no payload format for FLAC.');
+/** Where the least and the greatest block size stand. */
+const BLOCK_SIZES_AT = 8;
+/** What recordings of G.711 by the first release have there. */
+const OLD_BLOCK_SIZES = u16(16, 0xffff);
+
+/** Gives those recordings the block sizes of today's. Any other config is kept as it is. */
+function withEqualBlocks(config: Buffer): Buffer {
+  const end = BLOCK_SIZES_AT + OLD_BLOCK_SIZES.length;
+  if (!config.subarray(BLOCK_SIZES_AT, end).equals(OLD_BLOCK_SIZES)) return config;
+  const sizes = u16(FLAC_BLOCK_SAMPLES, FLAC_BLOCK_SAMPLES);
+  return Buffer.concat([config.subarray(0, BLOCK_SIZES_AT), sizes, config.subarray(end)]);
 }
 
 /** How many samples a frame holds, by its header (RFC 9639, 9.1.1). */
@@ -24,17 +34,14 @@ function samplesOf(frame: Buffer): number {
 export const flac: Codec = {
   name: 'flac',
   type: 'audio',
-  encodingNames: [],
-  fromRtpFormat: noRtp,
-  toRtpFormat: noRtp,
-  createDepacketizer: noRtp,
-  packetize: noRtp,
+  ...noRtp('RTP has no payload format for FLAC.'),
   sampleEntryTypes: ['fLaC'],
   fromSampleEntry(find, clockRate) {
     const config = find('dfLa');
     if (!config || config.length < MIN_CONFIG_BYTES) return undefined;
     const word = config.readUIntBE(18, 3);
-    const [sampleRate, channels] = [word >> 4, ((word >> 1) & 7) + 1];
+    const sampleRate = word >> 4;
+    const channels = ((word >> 1) & 7) + 1;
     if (sampleRate === 0) return undefined;
     return { format: { type: 'audio', codec: 'flac', clockRate, sampleRate, channels, config } };
   },
@@ -42,7 +49,7 @@ export const flac: Codec = {
     const format = given as AudioFormat;
     if (!format.config) return undefined;
     return {
-      sampleEntry: audioSampleEntry('fLaC', format, box('dfLa', format.config)),
+      sampleEntry: audioSampleEntry('fLaC', format, box('dfLa', withEqualBlocks(format.config))),
       codecString: 'fLaC',
       duration: (data) => Math.round((samplesOf(data) * format.clockRate) / format.sampleRate),
     };

@@ -25,6 +25,12 @@ export class GrowingBuffer {
     this.#length = length;
   }
 
+  /** Takes a stretch out, and closes the gap. */
+  remove(start: number, end: number): void {
+    this.#store.copyWithin(start, end, this.#length);
+    this.#length -= end - start;
+  }
+
   /** One outsized frame must not keep its memory for good, so at most `keptBytes` stay. */
   clear(keptBytes = 8 * Math.max(this.#length, FIRST_CAPACITY)): void {
     if (this.#store.length > keptBytes) {

@@ -9,6 +9,11 @@ export interface Segment {
   /** When it begins, in milliseconds since 1970. */
   readonly wallclock: number;
   readonly discontinuity: boolean;
+  /**
+   * True if it only takes up time (RFC 8216bis, 4.4.4.7). Chromium and ffmpeg fetch gaps all the
+   * same, so a gap bears the name of its init segment, which does them no harm.
+   */
+  readonly isGap?: boolean;
 }
 
 /** A media playlist (RFC 8216, 4.3.3). */
@@ -20,7 +25,18 @@ export interface MediaPlaylist {
   /** True if no segment ever leaves it. */
   readonly keepsAll: boolean;
   readonly hasEnded: boolean;
+  /** Makes it a playlist that never changes, in which players start this far from the front. */
+  readonly vodStartMs?: number;
   readonly segments: readonly Segment[];
+}
+
+/** What a low-latency playlist has beside its segments. */
+export interface PartTags {
+  readonly targetMs: number;
+  /** The name of the part that is to come next. */
+  readonly hint: string | undefined;
+  /** The EXT-X-PART lines of a segment. */
+  linesOf(sequence: number): string;
 }
 
 /** Milliseconds as the seconds of a playlist. */
@@ -28,35 +44,81 @@ export function seconds(ms: number): string {
   return (ms / 1000).toFixed(5);
 }
 
-/** The tags that stand before a segment's parts and its own line. */
-export function segmentPreamble(segment: Segment, previous: Segment | undefined): string {
+/** A segment is listed in many versions of a playlist, and a date is slow to write. */
+const dateTags = new WeakMap<Segment, string>();
+
+function dateTagOf(segment: Segment): string {
+  let tag = dateTags.get(segment);
+  if (tag === undefined) {
+    tag = `#EXT-X-PROGRAM-DATE-TIME:${new Date(segment.wallclock).toISOString()}\n`;
+    dateTags.set(segment, tag);
+  }
+  return tag;
+}
+
+/** The tags that stand before a segment's parts and its own line. `init` is the map so far. */
+function segmentPreamble(segment: Segment, init: string | undefined): string {
+  // A gap names no map: hls.js hangs if it starts at a gap that has one, and Chromium overlooks it.
+  const needsMap = !segment.isGap && segment.init !== init;
   return (
     (segment.discontinuity ? '#EXT-X-DISCONTINUITY\n' : '') +
-    (segment.init === previous?.init ? '' : `#EXT-X-MAP:URI="${segment.init}"\n`) +
-    `#EXT-X-PROGRAM-DATE-TIME:${new Date(segment.wallclock).toISOString()}\n`
+    (needsMap ? `#EXT-X-MAP:URI="${segment.init}"\n` : '') +
+    dateTagOf(segment)
   );
 }
 
-export function segmentEntry({ durationMs, name }: Segment): string {
-  return `#EXTINF:${seconds(durationMs)},\n${name}\n`;
+function segmentEntry({ durationMs, name, isGap }: Segment): string {
+  return `${isGap ? '#EXT-X-GAP\n' : ''}#EXTINF:${seconds(durationMs)},\n${name}\n`;
 }
 
-export function playlistHead(playlist: MediaPlaylist): string {
+function playlistHead(playlist: MediaPlaylist): string {
+  const type = playlist.vodStartMs === undefined ? 'EVENT' : 'VOD';
   return (
     '#EXTM3U\n#EXT-X-VERSION:6\n' +
     `#EXT-X-TARGETDURATION:${playlist.targetSeconds}\n` +
     `#EXT-X-MEDIA-SEQUENCE:${playlist.mediaSequence}\n` +
     `#EXT-X-DISCONTINUITY-SEQUENCE:${playlist.discontinuitySequence}\n` +
-    (playlist.keepsAll ? '#EXT-X-PLAYLIST-TYPE:EVENT\n' : '')
+    (playlist.keepsAll ? `#EXT-X-PLAYLIST-TYPE:${type}\n` : '')
   );
 }
 
-export function serializeMediaPlaylist(playlist: MediaPlaylist): string {
-  const { segments, hasEnded } = playlist;
-  const entries = segments.map(
-    (it, index) => segmentPreamble(it, segments[index - 1]) + segmentEntry(it),
-  );
-  return playlistHead(playlist) + entries.join('') + (hasEnded ? '#EXT-X-ENDLIST\n' : '');
+/** Sends players past the gaps at the front, if they would start there. hls.js can hang on those. */
+function startTag({ segments, targetSeconds, hasEnded, vodStartMs }: MediaPlaylist): string {
+  if (vodStartMs) return `#EXT-X-START:TIME-OFFSET=${seconds(vodStartMs)},PRECISE=YES\n`;
+  const gaps = segments.findIndex(({ isGap }) => !isGap);
+  if (gaps <= 0) return '';
+  const lengthOf = (some: readonly Segment[]): number =>
+    some.reduce((sum, { durationMs }) => sum + durationMs, 0);
+  if (!hasEnded && lengthOf(segments.slice(gaps)) > 3000 * targetSeconds) return '';
+  return `#EXT-X-START:TIME-OFFSET=${seconds(lengthOf(segments.slice(0, gaps)) + 1)}\n`;
+}
+
+/** `open` is the segment that is being written, of which only parts can be listed. */
+export function serializeMediaPlaylist(
+  playlist: MediaPlaylist,
+  parts?: PartTags,
+  open?: Segment,
+): string {
+  const { segments, mediaSequence, hasEnded } = playlist;
+  let text = playlistHead(playlist);
+  if (parts) {
+    text +=
+      `#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES,PART-HOLD-BACK=${seconds(3 * parts.targetMs)}\n` +
+      `#EXT-X-PART-INF:PART-TARGET=${seconds(parts.targetMs)}\n`;
+  } else {
+    // With parts, players start near the end, and this would put them further behind.
+    text += startTag(playlist);
+  }
+  let init: string | undefined;
+  segments.forEach((segment, index) => {
+    const partLines = parts?.linesOf(mediaSequence + index) ?? '';
+    text += segmentPreamble(segment, init) + partLines + segmentEntry(segment);
+    if (!segment.isGap) init = segment.init;
+  });
+  const openLines = parts?.linesOf(mediaSequence + segments.length);
+  if (open && openLines) text += segmentPreamble(open, init) + openLines;
+  if (parts?.hint) text += `#EXT-X-PRELOAD-HINT:TYPE=PART,URI="${parts.hint}"\n`;
+  return hasEnded ? `${text}#EXT-X-ENDLIST\n` : text;
 }
 
 /** Reads a playlist that `serializeMediaPlaylist` wrote. Undefined for any other text. */
@@ -70,9 +132,10 @@ export function parseMediaPlaylist(text: string): MediaPlaylist | undefined {
       tags.set(line.slice(1, colon), line.slice(colon + 1));
       continue;
     }
+    const isGap = tags.delete('EXT-X-GAP');
     const segment = {
       name: line,
-      init: /^URI="(.*)"$/.exec(tags.get('EXT-X-MAP') ?? '')?.[1] ?? '',
+      init: isGap ? line : (/^URI="(.*)"$/.exec(tags.get('EXT-X-MAP') ?? '')?.[1] ?? ''),
       durationMs: Math.round(parseFloat(tags.get('EXTINF') ?? '') * 1e5) / 100,
       wallclock: Date.parse(tags.get('EXT-X-PROGRAM-DATE-TIME') ?? ''),
       discontinuity: tags.delete('EXT-X-DISCONTINUITY'),
@@ -83,7 +146,7 @@ export function parseMediaPlaylist(text: string): MediaPlaylist | undefined {
     if (!(segment.durationMs >= 0 && segment.durationMs < 1e10) || isNaN(segment.wallclock))
       return undefined;
     tags.delete('EXTINF');
-    segments.push(segment);
+    segments.push(isGap ? { ...segment, isGap } : segment);
   }
   const whole = (tag: string): number => Number(/^\d{1,15}$/.exec(tags.get(tag) ?? '')?.[0]);
   const numbers = {

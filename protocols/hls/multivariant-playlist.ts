@@ -1,21 +1,21 @@
 import type { Mp4Format } from '../../core/format.js';
+import { trackTypesOf } from '../mp4/track-filter.js';
 import { MEDIA_PLAYLIST } from './names.js';
+import { tracksParameter } from './query.js';
 
 /** BANDWIDTH is stated this much above the peak, so that the index is seldom rewritten. */
 const BANDWIDTH_HEADROOM = 1.2;
+/** For the same reason, the average and the frame rate are restated only if they are this far off. */
+const TOLERATED_SHARE = 0.05;
 const OWN_TEXT =
   /^#EXTM3U\s+#EXT-X-VERSION:6\s+#EXT-X-STREAM-INF:BANDWIDTH=\d+,CODECS=\S+\s+media\.m3u8\s*$/;
 
-/** The playlist that players open (RFC 8216, 4.3.4.2). `bandwidth` is the peak, in bits a second. */
-function serializeMultivariantPlaylist({ tracks }: Mp4Format, bandwidth: number): string {
-  const codecs = tracks.map(({ codecString }) => codecString.replace(/[^\w.-]/g, '')).join(',');
-  const video = tracks.map(({ format }) => format).find((format) => format.type === 'video');
-  const attributes = [
-    `BANDWIDTH=${Math.ceil(bandwidth)}`,
-    `CODECS="${codecs}"`,
-    ...(video?.width && video.height ? [`RESOLUTION=${video.width}x${video.height}`] : []),
-  ];
-  return `#EXTM3U\n#EXT-X-VERSION:6\n#EXT-X-STREAM-INF:${attributes.join(',')}\n${MEDIA_PLAYLIST}\n`;
+/** What the index needs to know of a segment. */
+export interface SegmentSummary {
+  readonly format: Mp4Format;
+  readonly bytes: number;
+  readonly pictures: number;
+  readonly durationMs: number;
 }
 
 /** True for a text that a `MultivariantPlaylist` could have written. */
@@ -23,16 +23,56 @@ export function isOwnMultivariantPlaylist(text: string): boolean {
   return OWN_TEXT.test(text);
 }
 
-/** The index of one stream, which follows its format and its peak rate. */
+/** The playlist that players open (RFC 8216, 4.3.4.2). It follows a stream's format and rates. */
 export class MultivariantPlaylist {
-  /** Undefined until there is a segment. */
+  /** As it is stored. Undefined until there is a segment. */
   text: string | undefined;
-  #bandwidth = 0;
+  /** As it is served. It ties a player to today's tracks, if others may come or have been there. */
+  liveText: string | undefined;
+  readonly #codecs = new Set<string>();
+  #peakRate = 0;
+  #averageRate = 0;
+  #frameRate = 0;
+  #bits = 0;
+  #seconds = 0;
+  #hasLackedTrack = false;
 
-  note(format: Mp4Format, segmentBytes: number, durationMs: number, targetSeconds: number): void {
+  note(segment: SegmentSummary, targetSeconds: number, isLive: boolean): void {
+    this.#measure(segment, targetSeconds);
+    // A live player starts at the newest format, and would wait for a track that has gone.
+    if (isLive) this.#codecs.clear();
+    for (const { codecString } of segment.format.tracks)
+      this.#codecs.add(codecString.replace(/[^\w.-]/g, ''));
+    const types = trackTypesOf(segment.format);
+    this.#hasLackedTrack ||= !types.includes('video') || !types.includes('audio');
+    const query = isLive && this.#hasLackedTrack ? `?${tracksParameter(types)}` : '';
+    const head = `#EXTM3U\n#EXT-X-VERSION:6\n#EXT-X-STREAM-INF:${this.#attributes(segment.format)}`;
+    this.text = `${head}\n${MEDIA_PLAYLIST}\n`;
+    this.liveText = `${head}\n${MEDIA_PLAYLIST}${query}\n`;
+  }
+
+  #measure({ bytes, pictures, durationMs }: SegmentSummary, targetSeconds: number): void {
     // The peak is taken over half a target duration at least (RFC 8216, 4.1).
-    const rate = (8 * segmentBytes) / Math.max(durationMs / 1000, targetSeconds / 2);
-    if (rate > this.#bandwidth) this.#bandwidth = rate * BANDWIDTH_HEADROOM;
-    this.text = serializeMultivariantPlaylist(format, this.#bandwidth);
+    const seconds = Math.max(durationMs / 1000, targetSeconds / 2);
+    const rate = (8 * bytes) / seconds;
+    if (rate > this.#peakRate) this.#peakRate = rate * BANDWIDTH_HEADROOM;
+    const frameRate = pictures / (this.#frameRate > 0 ? seconds : durationMs / 1000 || seconds);
+    if (frameRate > this.#frameRate * (1 + TOLERATED_SHARE)) this.#frameRate = frameRate;
+    this.#bits += 8 * bytes;
+    this.#seconds += durationMs / 1000;
+    const average = Math.min(this.#bits / (this.#seconds || seconds), this.#peakRate);
+    if (Math.abs(average - this.#averageRate) > TOLERATED_SHARE * average)
+      this.#averageRate = average;
+  }
+
+  #attributes({ tracks }: Mp4Format): string {
+    const video = tracks.map(({ format }) => format).find((format) => format.type === 'video');
+    return [
+      `BANDWIDTH=${Math.ceil(this.#peakRate)}`,
+      `CODECS="${[...this.#codecs].join(',')}"`,
+      ...(video?.width && video.height ? [`RESOLUTION=${video.width}x${video.height}`] : []),
+      ...(video && this.#frameRate > 0 ? [`FRAME-RATE=${this.#frameRate.toFixed(3)}`] : []),
+      `AVERAGE-BANDWIDTH=${Math.ceil(this.#averageRate)}`,
+    ].join(',');
   }
 }

@@ -2,6 +2,7 @@ export const INDEX = 'index.m3u8';
 export const MEDIA_PLAYLIST = 'media.m3u8';
 
 const MEDIA_FILE = /^(?:segment-(\d{1,15})-[\da-f]{8}\.m4s|init-(\d{1,15})-[\da-f]{8}\.mp4)$/;
+const PART = /^part-\d{1,15}-[\da-f]{8}\.m4s$/;
 
 // `run` is eight hex digits that each sink draws for itself, so no name is ever used twice.
 export function segmentName(sequence: number, run: string): string {
@@ -22,6 +23,11 @@ export function initName(sequence: number, run: string): string {
 export function sequenceOf(name: string): number | undefined {
   const match = MEDIA_FILE.exec(name);
   return match ? Number(match[1] ?? match[2]) : undefined;
+}
+
+/** True for any name that a sink serves. */
+export function isHlsName(name: string): boolean {
+  return name === INDEX || name === MEDIA_PLAYLIST || MEDIA_FILE.test(name) || PART.test(name);
 }
 
 /** The `run` in the name of one of our segments or init segments. */

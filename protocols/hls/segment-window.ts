@@ -1,4 +1,5 @@
 import type { MediaPlaylist, Segment } from './media-playlist.js';
+import { isPadding, MIN_LIVE_SEGMENTS, padded } from './padding.js';
 
 /** A date that is less than this off is jitter, and the dates run on evenly through it. */
 const DATE_TOLERANCE_MS = 500;
@@ -6,33 +7,89 @@ const DATE_TOLERANCE_MS = 500;
 const DATE_SLEW = 0.0005;
 const LATEST_DATE = Date.UTC(9999, 0);
 
-/** The segments that a playlist lists, and those that have left it but may still be fetched. */
+/**
+ * The segments that a playlist lists, and those that have left it but may still be fetched.
+ *
+ * A live playlist is padded at the front with `EXT-X-GAP` entries of 1 ms. Without low latency,
+ * `EXT-X-START` sends players past them. An ended playlist has no padding, and gets none when it is
+ * continued, or when its folder was deleted and is made again.
+ */
 export class SegmentWindow implements MediaPlaylist {
-  readonly targetSeconds: number;
+  /** It may be raised only while `isNew`. */
+  targetSeconds: number;
   readonly keepsAll: boolean;
   readonly segments: Segment[];
   mediaSequence: number;
   discontinuitySequence: number;
   hasEnded = false;
-  readonly #windowMs: number;
+  readonly #wantedMs: number;
+  /** The lowest number that padding may have, so that the media sequence never steps back. */
+  readonly lowestSequence: number;
+  /** If so, it gets no padding, which would give numbers that players know to other files. */
+  hasLostSegments = false;
   #listedMs: number;
   /** Media time, which also decides when files are deleted. */
   #nowMs = 0;
   #retired: { readonly name: string; readonly untilMs: number }[] = [];
 
-  constructor(start: MediaPlaylist, windowMs: number) {
+  /** `room` is how many numbers are free for padding before `start`. */
+  constructor(start: MediaPlaylist, windowMs: number, room = 0) {
     this.targetSeconds = start.targetSeconds;
     this.keepsAll = start.keepsAll;
-    this.segments = [...start.segments];
-    this.mediaSequence = start.mediaSequence;
+    const padding = Math.max(
+      start.segments.findIndex((it) => !isPadding(it)),
+      0,
+    );
+    this.segments = start.segments.slice(padding);
+    this.mediaSequence = start.mediaSequence + padding;
+    this.lowestSequence = start.mediaSequence - room;
     this.discontinuitySequence = start.discontinuitySequence;
-    // Never less than three target durations (RFC 8216, 6.2.2).
-    this.#windowMs = Math.max(windowMs, 3000 * start.targetSeconds);
+    this.#wantedMs = windowMs;
     this.#listedMs = this.segments.reduce((sum, { durationMs }) => sum + durationMs, 0);
   }
 
   get nextSequence(): number {
     return this.mediaSequence + this.segments.length;
+  }
+
+  /** True until it has a segment, and so for as long as no playlist can be out. */
+  get isNew(): boolean {
+    return this.segments.length === 0 && !this.hasLostSegments;
+  }
+
+  /** Never less than three target durations (RFC 8216, 6.2.2). */
+  get #windowMs(): number {
+    return Math.max(this.#wantedMs, 3000 * this.targetSeconds);
+  }
+
+  /** The playlist as it is stored. */
+  get stored(): MediaPlaylist {
+    return padded(
+      this.from(0),
+      this.hasLostSegments ? 0 : this.mediaSequence - this.lowestSequence,
+    );
+  }
+
+  /** The playlist without the segments before a number. */
+  from(sequence: number): MediaPlaylist {
+    const skipped = this.segments.slice(0, Math.max(sequence - this.mediaSequence, 0));
+    return {
+      targetSeconds: this.targetSeconds,
+      keepsAll: this.keepsAll,
+      hasEnded: this.hasEnded,
+      segments: this.segments.slice(skipped.length),
+      mediaSequence: this.mediaSequence + skipped.length,
+      discontinuitySequence:
+        this.discontinuitySequence + skipped.filter(({ discontinuity }) => discontinuity).length,
+    };
+  }
+
+  /** True if by this date all its segments would have left a live window. */
+  isStaleAt(wallclock: number): boolean {
+    const last = this.segments.at(-1);
+    return (
+      !!last && !this.keepsAll && wallclock - last.wallclock - last.durationMs > this.#windowMs
+    );
   }
 
   /** The date of the next segment, whose first frame has this `wallclock`. It never steps back. */
@@ -53,17 +110,34 @@ export class SegmentWindow implements MediaPlaylist {
     this.#nowMs += segment.durationMs;
     for (let [oldest] = this.segments; oldest && !this.keepsAll; [oldest] = this.segments) {
       if (this.#listedMs - oldest.durationMs < this.#windowMs - 1) break;
-      this.retire(oldest.name);
-      this.segments.shift();
-      if (oldest.init !== this.segments[0]?.init) this.retire(oldest.init);
-      this.#listedMs -= oldest.durationMs;
-      this.mediaSequence++;
-      if (oldest.discontinuity) this.discontinuitySequence++;
+      if (this.segments.length <= MIN_LIVE_SEGMENTS) break;
+      this.#removeOldest(oldest);
     }
     const due = this.#retired.filter(({ untilMs }) => untilMs <= this.#nowMs);
     if (due.length > 0)
       this.#retired = this.#retired.filter(({ untilMs }) => untilMs > this.#nowMs);
     return due.map(({ name }) => name);
+  }
+
+  /** Takes off the segments up to the last that has lost a file. Returns how long they were. */
+  removeLost(isLost: (name: string) => boolean): number {
+    const count = this.segments.findLastIndex(({ name, init }) => isLost(name) || isLost(init)) + 1;
+    if (count === 0) return 0;
+    const beforeMs = this.#listedMs;
+    for (const segment of this.segments.slice(0, count)) this.#removeOldest(segment);
+    this.hasLostSegments = true;
+    return beforeMs - this.#listedMs;
+  }
+
+  #removeOldest(oldest: Segment): void {
+    if (!oldest.isGap && !this.keepsAll) this.retire(oldest.name);
+    this.segments.shift();
+    // With no segment left, the next one may still need the init segment.
+    const nextInit = this.segments[0]?.init ?? oldest.init;
+    if (oldest.init !== nextInit && !this.keepsAll) this.retire(oldest.init);
+    this.#listedMs -= oldest.durationMs;
+    this.mediaSequence++;
+    if (oldest.discontinuity) this.discontinuitySequence++;
   }
 
   /** A player may fetch a file for its own length and the playlist's after it has left. */

@@ -1,4 +1,6 @@
 import { MillraceError } from '../../core/errors.js';
+import { viewOf } from '../../core/memory/views.js';
+import { uint32 } from '../bytes.js';
 
 /** The size and type of a box, with a 64-bit size. */
 export const LONGEST_HEADER_BYTES = 16;
@@ -19,15 +21,22 @@ export function malformed(found: string): MillraceError {
 /** Undefined if it is cut off, or states a size that cannot be. */
 export function readBoxHeader(bytes: Buffer, at = 0): BoxHeader | undefined {
   if (at + 8 > bytes.length) return undefined;
-  const stated = bytes.readUInt32BE(at);
+  const stated = uint32(bytes, at);
   const headerBytes = stated === 1 ? LONGEST_HEADER_BYTES : 8;
   if (at + headerBytes > bytes.length) return undefined;
   const size = stated === 1 ? Number(bytes.readBigUInt64BE(at + 8)) : stated || Infinity;
-  const type = bytes.toString('latin1', at + 4, at + 8);
+  // `toString` would call into C++, and every fragment has a dozen boxes.
+  const code = uint32(bytes, at + 4);
+  const type = String.fromCharCode(
+    code >>> 24,
+    (code >> 16) & 0xff,
+    (code >> 8) & 0xff,
+    code & 0xff,
+  );
   return size < headerBytes ? undefined : { type, headerBytes, size };
 }
 
-/** The boxes at one level, as far as they are sound. The contents are views. */
+/** The boxes at one level, up to the first invalid header. The contents are views. */
 export function* boxesIn(bytes: Buffer): Generator<[type: string, content: Buffer]> {
   for (let at = 0, header; (header = readBoxHeader(bytes, at)); at += header.size) {
     yield [header.type, bytes.subarray(at + header.headerBytes, at + header.size)];
@@ -37,8 +46,9 @@ export function* boxesIn(bytes: Buffer): Generator<[type: string, content: Buffe
 /** The content of the first box at a path of types. */
 export function findBox(bytes: Buffer | undefined, ...path: string[]): Buffer | undefined {
   if (!bytes || path.length === 0) return bytes;
-  for (const [type, content] of boxesIn(bytes)) {
-    if (type === path[0]) return findBox(content, ...path.slice(1));
+  for (let at = 0, header; (header = readBoxHeader(bytes, at)); at += header.size) {
+    if (header.type !== path[0]) continue;
+    return findBox(viewOf(bytes, at + header.headerBytes, at + header.size), ...path.slice(1));
   }
   return undefined;
 }

@@ -16,8 +16,11 @@ export interface Edits {
 export function readEdits(content: Buffer | undefined, scale: number): Edits {
   if (!content) return { shift: 0, end: Infinity, hasCuts: false };
   const list = new FieldReader('elst', content);
-  let [delay, first, last] = [0, Infinity, 0];
-  let [hasCuts, isPaused] = [false, false];
+  let delay = 0;
+  let first = Infinity;
+  let last = 0;
+  let hasCuts = false;
+  let isPaused = false;
   for (let left = list.u32(); left > 0; left--) {
     const duration = Math.round(scale * list.time());
     const start = list.version === 1 ? list.i64() : list.i32();
@@ -32,7 +35,8 @@ export function readEdits(content: Buffer | undefined, scale: number): Edits {
       hasCuts ||= !joins || isPaused || rate !== NORMAL_RATE;
       // A last edit with no length runs to the end of the media.
       const length = duration > 0 ? duration * Math.max(rate / NORMAL_RATE, 1) : Infinity;
-      [first, last] = [Math.min(first, start), Math.max(last, start + Math.round(length))];
+      first = Math.min(first, start);
+      last = Math.max(last, start + Math.round(length));
     }
   }
   if (first === Infinity) return { shift: delay, end: Infinity, hasCuts };

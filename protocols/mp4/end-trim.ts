@@ -9,7 +9,10 @@ export interface TrimmedFrame extends Frame {
 }
 
 /** Ends a frame no later than `end`. One that starts there or later is hidden. */
-export function trimFrame(frame: Frame, end: number): TrimmedFrame {
+export function trimFrame<T extends Pick<Frame, 'pts' | 'duration'>>(
+  frame: T,
+  end: number,
+): T & Pick<TrimmedFrame, 'isHidden'> {
   const { pts, duration = 0 } = frame;
   if (pts >= end) return { ...frame, duration: 0, isHidden: true };
   return pts + duration > end ? { ...frame, duration: end - pts } : frame;

@@ -1,10 +1,11 @@
-import { decodeTimeMs, type Frame } from '../../core/chunks.js';
+import { decodeTimeMs } from '../../core/chunks.js';
 import { box, fullBox, u32, u64 } from './box.js';
+import { fileTitle, trackTitle } from './labels.js';
 import { media, movieHeader, trackHeader } from './movie-boxes.js';
-import { SampleTable } from './sample-table.js';
+import { SampleTable, type Sized, type SizedFrame } from './sample-table.js';
 
-/** The tracks take turns in the file at this length or size. */
-const TURN = { ms: 500, bytes: 1024 * 1024 };
+/** The tracks are interleaved in chunks of this length or size. */
+const INTERLEAVE = { ms: 500, bytes: 1024 * 1024 };
 /** Media that starts later than this is moved to time 0. Less is a decoder's delay, and is kept. */
 const MAX_LEAD_IN_SECONDS = 1;
 const NORMAL_RATE = 0x10000;
@@ -15,7 +16,7 @@ function editList(delay: number, start: number, duration: number): Buffer {
   return box('edts', fullBox('elst', 1, 0, u32(delay > 0 ? 2 : 1), ...empty, ...shown));
 }
 
-/** As the track's own file had it. Failing that, the first of a type that play at the same time. */
+/** Follows the source file's flag. Without one, the first of overlapping tracks of a type wins. */
 function isDefault(table: SampleTable, tables: readonly SampleTable[]): boolean {
   const { format, firstPts } = table;
   const alike = tables.filter((it) => it.format.type === format.type);
@@ -28,12 +29,12 @@ function isDefault(table: SampleTable, tables: readonly SampleTable[]): boolean 
 }
 
 /** Lays frames out as an ordinary MP4 file. It holds their tables, and half a second of media. */
-export class FileLayout {
+export class FileLayout<Data extends Sized = Buffer> {
   mediaBytes = 0;
-  readonly #tables = new Map<object, SampleTable | undefined>();
+  readonly #tables = new Map<object, SampleTable<Data> | undefined>();
   readonly #drop: () => void;
-  #turnStartMs = -Infinity;
-  #turnBytes = 0;
+  #chunkStartMs = -Infinity;
+  #chunkBytes = 0;
 
   constructor(drop: () => void) {
     this.#drop = drop;
@@ -45,23 +46,23 @@ export class FileLayout {
   }
 
   /** Takes frames in time order. Returns the media that is to be written next, which is often none. */
-  add(track: object, frame: Frame): Buffer[] {
-    const table = this.#tables.get(track) ?? new SampleTable(frame.format);
+  add(track: object, frame: SizedFrame<Data>): (Data | Buffer)[] {
+    const table = this.#tables.get(track) ?? new SampleTable<Data>(frame.format);
     this.#tables.set(track, table);
     const timeMs = decodeTimeMs(frame);
     const isDue =
-      timeMs - this.#turnStartMs >= TURN.ms ||
-      this.#turnBytes >= TURN.bytes ||
+      timeMs - this.#chunkStartMs >= INTERLEAVE.ms ||
+      this.#chunkBytes >= INTERLEAVE.bytes ||
       table.changesWith(frame.format);
     const written = isDue ? this.flush() : [];
-    if (isDue) this.#turnStartMs = timeMs;
-    if (table.add(frame)) this.#turnBytes += frame.data.length;
+    if (isDue) this.#chunkStartMs = timeMs;
+    if (table.add(frame)) this.#chunkBytes += frame.data.length;
     else this.#drop();
     return written;
   }
 
-  flush(): Buffer[] {
-    this.#turnBytes = 0;
+  flush(): (Data | Buffer)[] {
+    this.#chunkBytes = 0;
     return [...this.#tables.values()].flatMap((table) => {
       const samples = table?.place(this.mediaBytes) ?? [];
       for (const { length } of samples) this.mediaBytes += length;
@@ -92,10 +93,8 @@ export class FileLayout {
     let longest = 0;
     const tracks = tables.map((table, index) => {
       const { format, firstDts, firstPts, endPts } = table;
-      const [zero, scale] = [
-        Math.round(zeroSeconds * format.clockRate),
-        timescale / format.clockRate,
-      ];
+      const zero = Math.round(zeroSeconds * format.clockRate);
+      const scale = timescale / format.clockRate;
       // What lies before 0 is only there to be decoded, as an encoder's lead-in is.
       const start = Math.max(firstPts, zero, firstDts);
       const delay = Math.round((start - zero) * scale);
@@ -110,8 +109,11 @@ export class FileLayout {
         }),
         editList(delay, start - firstDts, shown),
         media(format, duration, sampleTable),
+        trackTitle(format.labels),
       );
     });
-    return box('moov', movieHeader(timescale, longest, tracks.length + 1), ...tracks);
+    const title = tables.map(({ format }) => format.labels?.fileTitle).find(Boolean);
+    const header = movieHeader(timescale, longest, tracks.length + 1);
+    return box('moov', header, ...tracks, fileTitle(title));
   }
 }

@@ -10,6 +10,7 @@ import { readMovie, type MovieTrack } from './movie.js';
 import {
   countSamples,
   inTimeOrder,
+  longestDuration,
   samplesInFragment,
   samplesInMovie,
   type StoredSample,
@@ -55,6 +56,9 @@ export class Mp4FileReader {
   }
 
   async open(): Promise<readonly MovieTrack[]> {
+    if (this.#file.size === 0) {
+      throw new MillraceError('INPUT_UNRECOGNIZED', 'The file is empty. Copy or record it again.');
+    }
     const first = readBoxHeader(await this.#file.read(0, LONGEST_HEADER_BYTES));
     if (!FIRST_BOXES.includes(first?.type ?? '')) {
       throw new MillraceError('INPUT_UNRECOGNIZED', 'This is not an MP4 file.');
@@ -66,6 +70,12 @@ export class Mp4FileReader {
       return (this.#tracks = readMovie(moov));
     }
     throw malformed('it has no whole moov box, as when its recording was never finished');
+  }
+
+  /** The longest duration that `moov` states for a picture. Fragments are not looked at. */
+  get longestPictureMs(): number {
+    const videos = this.#tracks.filter(({ type, entries }) => type === 'video' && entries[0]);
+    return Math.max(0, ...videos.map((track) => (1000 * longestDuration(track)) / track.clockRate));
   }
 
   /** The samples of the tracks that the codec table can read, in time order, while they are whole. */
@@ -89,7 +99,7 @@ export class Mp4FileReader {
     endedTracks.length = 0;
     const wholeOnes = function* (
       track: MovieTrack,
-      onCut: () => undefined,
+      onCut: () => void,
     ): Generator<StoredSample, undefined> {
       for (const sample of samplesInMovie(track)) {
         if (!isWhole(sample)) {
@@ -168,8 +178,7 @@ export class Mp4FileReader {
     return content;
   }
 
-  readonly #warnOfCut = (): undefined => {
+  readonly #warnOfCut = (): void => {
     this.#warn('INPUT_CUT_OFF', 'The MP4 file is cut off. It was read as far as it is whole.');
-    return undefined;
   };
 }

@@ -1,9 +1,10 @@
 import type { Format, Presentation } from '../../core/format.js';
 import { box, fullBox, u16, u32, u64, zeros } from './box.js';
+import { languageCode } from './labels.js';
 
 const FIXED_ONE = 0x10000;
-const LANGUAGE_UNDETERMINED = 0x55c4;
-const [ENABLED, IN_MOVIE] = [1, 2];
+const ENABLED = 1;
+const IN_MOVIE = 2;
 const SELF_CONTAINED = 1;
 
 const HANDLERS = {
@@ -15,9 +16,11 @@ const HANDLERS = {
 /** Mirrors a picture, turns it clockwise, and moves it back into view (ISO/IEC 14496-12, 6.2.2). */
 function matrix({ rotation = 0, mirrored }: Presentation = {}, width = 0, height = 0): Buffer {
   const radians = (rotation * Math.PI) / 180;
-  const [d, sin] = [Math.round(Math.cos(radians)), Math.round(Math.sin(radians))];
+  const d = Math.round(Math.cos(radians));
+  const sin = Math.round(Math.sin(radians));
   const [a, b, c] = mirrored ? [-d, -sin, -sin] : [d, sin, -sin];
-  const [x, y] = [c < 0 ? height : a < 0 ? width : 0, b < 0 ? width : d < 0 ? height : 0];
+  const x = c < 0 ? height : a < 0 ? width : 0;
+  const y = b < 0 ? width : d < 0 ? height : 0;
   const fixed = [a, b, 0, c, d, 0, x, y].map((value) => (value * FIXED_ONE) >>> 0);
   return u32(...fixed, 0x40000000);
 }
@@ -46,30 +49,35 @@ export function trackHeader(
   duration = 0,
   { isDefault, group }: NonNullable<Format['selection']> = { isDefault: true, group: 0 },
 ): Buffer {
-  const picture = format.type === 'video' ? format : undefined;
-  const { width = 0, height = 0, pixelAspect: [across, down] = [1, 1] } = picture ?? {};
+  const video = format.type === 'video' ? format : undefined;
+  const { width = 0, height = 0, pixelAspect: [across, down] = [1, 1] } = video ?? {};
   const shownWidth = Math.min(Math.round((width * across) / down), 0xffff);
   const volume = format.type === 'audio' ? 0x100 : 0;
   const rest = [
     zeros(8),
     u16(0, group, volume, 0),
-    matrix(picture, shownWidth, height),
+    matrix(video, shownWidth, height),
     u16(shownWidth, 0, height, 0),
   ];
   return timedBox('tkhd', IN_MOVIE + (isDefault ? ENABLED : 0), [id, 0], duration, ...rest);
 }
 
 /** The `mdia` around a track's tables. Its timescale is the format's clock rate. */
-export function media({ type, clockRate }: Format, duration: number, sampleTable: Buffer): Buffer {
+export function media(
+  { type, clockRate, labels }: Format,
+  duration: number,
+  sampleTable: Buffer,
+): Buffer {
   const handler = HANDLERS[type];
+  const name = Buffer.from(`${labels?.handlerName ?? type}\0`);
   const dataLocation = box(
     'dinf',
     fullBox('dref', 0, 0, u32(1), fullBox('url ', 0, SELF_CONTAINED)),
   );
   return box(
     'mdia',
-    timedBox('mdhd', 0, [clockRate], duration, u16(LANGUAGE_UNDETERMINED, 0)),
-    fullBox('hdlr', 0, 0, u32(0), Buffer.from(handler.type), zeros(12), Buffer.from(`${type}\0`)),
+    timedBox('mdhd', 0, [clockRate], duration, u16(languageCode(labels), 0)),
+    fullBox('hdlr', 0, 0, u32(0), Buffer.from(handler.type), zeros(12), name),
     box('minf', handler.header, dataLocation, sampleTable),
   );
 }

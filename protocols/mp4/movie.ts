@@ -3,11 +3,14 @@ import type { StoredFormat } from '../codecs/codec.js';
 import { findCodecBySampleEntry } from '../codecs/table.js';
 import { boxesIn, FieldReader, findBox, malformed } from './box-reader.js';
 import { readEdits, type Edits } from './edit-list.js';
+import { readLabels } from './labels.js';
 import { entryPresentation, trackPresentation, VISUAL_FIELDS_BYTES } from './presentation.js';
+import { nameUnreadable } from './unreadable.js';
 
 const MAX_ENTRIES = 1024;
+const MIN_ENTRY_BYTES = 28;
 const ENABLED = 1;
-/** By the version of a QuickTime sound description. ISO's is 0. */
+/** By the version of a QuickTime `SoundDescription`. ISO's is 0. */
 const AUDIO_FIELDS_BYTES = [28, 44, 64];
 const HANDLERS: Readonly<Record<string, MediaType>> = { vide: 'video', soun: 'audio' };
 
@@ -25,6 +28,8 @@ export interface MovieTrack extends Edits {
   readonly type: MediaType;
   /** The name in the codec table, or else the type of its sample entry. */
   readonly codec: string;
+  /** If its first sample entry cannot be read: what it holds, in a user's words. */
+  readonly unreadable: string | undefined;
   readonly clockRate: number;
   /** One for each sample entry; undefined where the codec table cannot read it. */
   readonly entries: readonly (StoredFormat | undefined)[];
@@ -82,13 +87,20 @@ function readTrack(
   const sampleTable = findBox(trak, 'mdia', 'minf', 'stbl');
   const entries: (StoredFormat | undefined)[] = [];
   let entryType: string | undefined;
+  let unreadable: string | undefined = 'unknown';
   const listed = findBox(sampleTable, 'stsd')?.subarray(8) ?? Buffer.alloc(0);
   const ofTrack = trackPresentation(moov, trak, listed);
+  const labels = readLabels(moov, trak);
   for (const [name, content] of boxesIn(listed)) {
     entryType ??= name;
     const stored = clockRate > 0 ? readEntry(name, content, type, clockRate) : undefined;
+    if (entries.length === 0)
+      unreadable = stored ? undefined : nameUnreadable(name, findInEntry(content, type, 'esds'));
     const shown = type === 'video' && { ...ofTrack, ...entryPresentation(content) };
-    const entry = stored && { ...stored, format: { ...stored.format, ...shown, selection } };
+    const entry = stored && {
+      ...stored,
+      format: { ...stored.format, ...shown, ...labels, selection },
+    };
     if (entries.push(entry) >= MAX_ENTRIES) break;
   }
   const codec =
@@ -100,6 +112,7 @@ function readTrack(
     id,
     type,
     codec: codec || 'unknown',
+    unreadable,
     clockRate,
     entries,
     ...edits,
@@ -116,12 +129,17 @@ function readEntry(
   clockRate: number,
 ): StoredFormat | undefined {
   const codec = findCodecBySampleEntry(name);
-  if (codec?.type !== type || content.length < 28) return undefined;
+  if (codec?.type !== type || content.length < MIN_ENTRY_BYTES) return undefined;
+  const size = { width: content.readUInt16BE(24), height: content.readUInt16BE(26) };
+  const find = (wanted: string): Buffer | undefined => findInEntry(content, type, wanted);
+  return codec.fromSampleEntry?.(find, clockRate, type === 'video' ? size : undefined);
+}
+
+function findInEntry(content: Buffer, type: MediaType, wanted: string): Buffer | undefined {
+  if (content.length < MIN_ENTRY_BYTES) return undefined;
   const start =
     type === 'video' ? VISUAL_FIELDS_BYTES : AUDIO_FIELDS_BYTES[content.readUInt16BE(8)];
   const boxes = content.subarray(start ?? content.length);
-  // QuickTime puts a sound's configuration one level down.
-  const find = (wanted: string): Buffer | undefined =>
-    findBox(boxes, wanted) ?? findBox(boxes, 'wave', wanted);
-  return codec.fromSampleEntry?.(find, clockRate);
+  // QuickTime puts the audio configuration inside a `wave` box.
+  return findBox(boxes, wanted) ?? findBox(boxes, 'wave', wanted);
 }

@@ -13,7 +13,7 @@ const MATRIX_AT = { mvhd: 36, tkhd: 40 };
 const MATRIX_BYTES = 36;
 
 /** The part of a matrix that turns and mirrors (ISO/IEC 14496-12, 6.2.2). */
-type Turn = readonly [a: number, b: number, c: number, d: number];
+type Transform = readonly [a: number, b: number, c: number, d: number];
 
 /** The content of a header from its matrix on. */
 function fromMatrix(parent: Buffer, type: keyof typeof MATRIX_AT): Buffer {
@@ -21,14 +21,14 @@ function fromMatrix(parent: Buffer, type: keyof typeof MATRIX_AT): Buffer {
   return header.subarray(MATRIX_AT[type] + (header[0] === 1 ? 12 : 0));
 }
 
-function readTurn(matrix: Buffer): Turn {
+function readTransform(matrix: Buffer): Transform {
   const at = (index: number): number =>
     matrix.length < MATRIX_BYTES ? 0 : matrix.readInt32BE(4 * index);
   return at(0) || at(1) ? [at(0), at(1), at(3), at(4)] : [1, 0, 0, 1];
 }
 
 /** The track's matrix and then the movie's, to the nearest right angle. */
-function orientation([a, b, c, d]: Turn, [e, f, g, h]: Turn): Presentation {
+function orientation([a, b, c, d]: Transform, [e, f, g, h]: Transform): Presentation {
   const mirrored = (a * d - b * c) * (e * h - f * g) < 0;
   const sign = mirrored ? -1 : 1;
   const radians = Math.atan2(sign * (a * f + b * h), sign * (a * e + b * g));
@@ -69,7 +69,7 @@ function readColourBoxes(boxes: Buffer): string {
 export function trackPresentation(moov: Buffer, trak: Buffer, entries: Buffer): Presentation {
   const matrix = fromMatrix(trak, 'tkhd');
   return presentationOf({
-    ...orientation(readTurn(matrix), readTurn(fromMatrix(moov, 'mvhd'))),
+    ...orientation(readTransform(matrix), readTransform(fromMatrix(moov, 'mvhd'))),
     pixelAspect: stretchOf(matrix.subarray(MATRIX_BYTES), entries),
   });
 }

@@ -73,14 +73,7 @@ export class RecordingLayout {
   add(fragment: Mp4Chunk): [moof: Buffer, mdat: Buffer] {
     const moof = Buffer.from(fragment.subarray(0, fragment.readUInt32BE(0)));
     findBox(moof, 'moof', 'mfhd')?.writeUInt32BE(++this.#fragments % 2 ** 32, 4);
-    const runs = [...boxesIn(moof.subarray(8))].flatMap(([type, traf]) => {
-      const [tfdt, trun] = [findBox(traf, 'tfdt'), findBox(traf, 'trun')];
-      const track =
-        type === 'traf' && this.#tracks.get(findBox(traf, 'tfhd')?.readUInt32BE(4) ?? 0);
-      return track && tfdt && trun
-        ? [{ track, tfdt, trun, dts: Number(tfdt.readBigUInt64BE(4)) }]
-        : [];
-    });
+    const runs = this.#runsOf(moof);
     const zeroMs = (this.#zeroMs ??= Math.min(
       ...runs.map(({ track, dts }) => (1000 * dts) / track.clockRate),
     ));
@@ -98,6 +91,12 @@ export class RecordingLayout {
     return [moof, fragment.subarray(moof.length)];
   }
 
+  /** Gives a fragment that was read back from the file the times that it came with. */
+  restoreTimes(fragment: Buffer): void {
+    for (const { track, tfdt, dts } of this.#runsOf(fragment))
+      u64(dts + (track.zero ?? 0)).copy(tfdt, 4);
+  }
+
   /** The `mfra` that ends the file (ISO/IEC 14496-12, 8.8.9). */
   tail(): Buffer {
     const tables = [...this.#tracks].map(([id, { entries }]) =>
@@ -105,5 +104,17 @@ export class RecordingLayout {
     );
     const size = tables.reduce((sum, { length }) => sum + length, 8 + 16);
     return box('mfra', ...tables, fullBox('mfro', 0, 0, u32(size)));
+  }
+
+  #runsOf(moof: Buffer): { track: TrackState; tfdt: Buffer; trun: Buffer; dts: number }[] {
+    return [...boxesIn(moof.subarray(8, moof.readUInt32BE(0)))].flatMap(([type, traf]) => {
+      const tfdt = findBox(traf, 'tfdt');
+      const trun = findBox(traf, 'trun');
+      const track =
+        type === 'traf' && this.#tracks.get(findBox(traf, 'tfhd')?.readUInt32BE(4) ?? 0);
+      return track && tfdt && trun
+        ? [{ track, tfdt, trun, dts: Number(tfdt.readBigUInt64BE(4)) }]
+        : [];
+    });
   }
 }

@@ -7,6 +7,14 @@ import type { TrimmedFrame } from './end-trim.js';
 const MAX_TICKS = 2 ** 31 - 1;
 const USUAL_FRAME_RATE = 25;
 
+/** A sample's bytes, or a stand-in for those of one that is stored already. */
+export interface Sized {
+  readonly length: number;
+}
+
+/** A frame whose bytes need not be at hand. It must then state its duration. */
+export type SizedFrame<Data extends Sized> = Omit<TrimmedFrame, 'data'> & { readonly data: Data };
+
 /** A table as a full box. Every value takes 32 bits, and `width` of them make an entry. */
 function table(
   type: string,
@@ -27,13 +35,13 @@ function extendRuns(runs: number[], value: number): void {
 }
 
 /** Where the samples of one track of an ordinary MP4 file are, and when (ISO/IEC 14496-12, 8.6). */
-export class SampleTable {
-  /** That of its first frame. All times are in its ticks. */
+export class SampleTable<Data extends Sized = Sized> {
+  /** The format of the first frame. All times are in its ticks. */
   readonly format: Format;
   firstDts = 0;
   firstPts = Infinity;
   /** Samples that have no place in the file yet. */
-  #unplaced: Buffer[] = [];
+  #unplaced: (Data | Buffer)[] = [];
   readonly #entries: Buffer[] = [];
   readonly #sizes: number[] = [];
   readonly #durations: number[] = [];
@@ -44,7 +52,7 @@ export class SampleTable {
   #described: { format: Format; packing: Mp4Packing | undefined } | undefined;
   #lastStored: Format | undefined;
   #lastDts = 0;
-  /** Of the last frame to be shown. */
+  /** The `pts` of the last frame to be shown. */
   #lastPts = -Infinity;
   #lastShownFor: number | undefined;
   #lastDuration = 0;
@@ -57,9 +65,10 @@ export class SampleTable {
     return this.#sizes.length === 0;
   }
 
-  /** With the size of its last sample entry, against which ffmpeg measures the track's stretch. */
+  /** Has the size of the last sample entry, from which ffmpeg works out the pixel aspect ratio. */
   get headerFormat(): Format {
-    const [first, last] = [this.format, this.#lastStored];
+    const first = this.format;
+    const last = this.#lastStored;
     if (first.type !== 'video' || last?.type !== 'video' || first.pixelAspect) return first;
     return last.width && last.height ? { ...first, width: last.width, height: last.height } : first;
   }
@@ -74,23 +83,27 @@ export class SampleTable {
   }
 
   /** False for a frame that cannot be stored: its format is incomplete, or no key frame has come. */
-  add(frame: TrimmedFrame): boolean {
+  add(frame: SizedFrame<Data>): boolean {
     const packing = this.isEmpty && !frame.keyframe ? undefined : this.#packingOf(frame.format);
     if (!packing) return false;
     const scale = this.format.clockRate / frame.format.clockRate;
-    const [pts, dts] = [Math.round(frame.pts * scale), Math.round(frame.dts * scale)];
+    const pts = Math.round(frame.pts * scale);
+    const dts = Math.round(frame.dts * scale);
     const step = Math.min(Math.max(dts - this.#lastDts, 1), MAX_TICKS);
     const guess = this.isEmpty ? this.format.clockRate / USUAL_FRAME_RATE : step;
     if (this.isEmpty) this.firstDts = dts;
     else extendRuns(this.#durations, step);
     this.#lastDts = this.isEmpty ? dts : this.#lastDts + step;
-    const stated = frame.duration ?? packing.duration?.(frame.data);
+    const bytes = Buffer.isBuffer(frame.data) ? frame.data : undefined;
+    const stated = frame.duration ?? (bytes && packing.duration?.(bytes));
     this.#lastDuration = Math.min(Math.round(stated ? stated * scale : guess) || 1, MAX_TICKS);
     this.firstPts = Math.min(this.firstPts, pts);
-    if (pts >= this.#lastPts && !frame.isHidden)
-      [this.#lastPts, this.#lastShownFor] = [pts, stated ? this.#lastDuration : undefined];
+    if (pts >= this.#lastPts && !frame.isHidden) {
+      this.#lastPts = pts;
+      this.#lastShownFor = stated ? this.#lastDuration : undefined;
+    }
     extendRuns(this.#delays, Math.max(-MAX_TICKS, Math.min(pts - this.#lastDts, MAX_TICKS)));
-    const data = packing.toSample?.(frame.data, this.#lastDts - this.firstDts) ?? frame.data;
+    const data = (bytes && packing.toSample?.(bytes, this.#lastDts - this.firstDts)) ?? frame.data;
     this.#unplaced.push(data);
     this.#sizes.push(data.length);
     if (frame.keyframe) this.#keyframes.push(this.#sizes.length);
@@ -98,12 +111,13 @@ export class SampleTable {
   }
 
   /** Makes the samples since the last call a chunk at this offset in the media, and returns them. */
-  place(offset: number): Buffer[] {
+  place(offset: number): (Data | Buffer)[] {
     const samples = this.#unplaced;
     if (samples.length === 0) return samples;
     this.#unplaced = [];
     this.#offsets.push(offset);
-    const [runs, entry] = [this.#chunkRuns, this.#entries.length];
+    const runs = this.#chunkRuns;
+    const entry = this.#entries.length;
     if (runs.at(-2) !== samples.length || runs.at(-1) !== entry)
       runs.push(this.#offsets.length, samples.length, entry);
     return samples;

@@ -37,6 +37,15 @@ export function countSamples({ sampleTable }: MovieTrack): number {
   return sizes && sizes.length >= 12 ? sizes.readUInt32BE(8) : 0;
 }
 
+/** The longest duration of a sample in `moov`, in ticks. */
+export function longestDuration({ sampleTable }: MovieTrack): number {
+  const runs = findBox(sampleTable, 'stts') ?? Buffer.alloc(0);
+  let longest = 0;
+  for (let at = 12; at + 4 <= runs.length; at += 8)
+    longest = Math.max(longest, runs.readInt32BE(at));
+  return longest;
+}
+
 /** Walks the tables of `moov` as they are (ISO/IEC 14496-12, 8.6 and 8.7), and expands none. */
 export function* samplesInMovie(track: MovieTrack): Generator<StoredSample, undefined> {
   const count = countSamples(track);
@@ -45,19 +54,25 @@ export function* samplesInMovie(track: MovieTrack): Generator<StoredSample, unde
   const sizes = new FieldReader('stsz', table('stsz'));
   const fixedSize = sizes.u32();
   sizes.skip(4);
-  const [durations, delays] = [runsOf('stts', table('stts')), runsOf('ctts', table('ctts'))];
+  const durations = runsOf('stts', table('stts'));
+  const delays = runsOf('ctts', table('ctts'));
   const keyframes = table('stss') && numbersOf('stss', table('stss'));
   const offsetType = table('co64') ? 'co64' : 'stco';
   const layout = new FieldReader('stsc', table('stsc'));
   let layoutsLeft = layout.u32();
   let nextLayoutAt = layoutsLeft > 0 ? layout.u32() : Infinity;
   let nextKeyframe = keyframes?.next().value ?? Infinity;
-  let [number, chunk, inChunk, entry, dts] = [0, 0, 0, 1, track.shift];
+  let number = 0;
+  let chunk = 0;
+  let inChunk = 0;
+  let entry = 1;
+  let dts = track.shift;
   const trim = new EndTrim<StoredSample>(track.end);
 
   for (let offset of numbersOf(offsetType, table(offsetType))) {
     for (chunk++; chunk >= nextLayoutAt;) {
-      [inChunk, entry] = [layout.u32(), layout.u32()];
+      inChunk = layout.u32();
+      entry = layout.u32();
       nextLayoutAt = --layoutsLeft > 0 ? layout.u32() : Infinity;
     }
     for (let left = inChunk; left > 0; left--) {
@@ -109,7 +124,7 @@ export function* samplesInFragment(
       const count = run.u32();
       if (run.flags & 1) offset = base + run.i32();
       const firstFlags = run.flags & 4 ? run.u32() : undefined;
-      // Samples with no bytes and no fields cost a file nothing, however many it claims.
+      // A run of empty samples is skipped, because a tiny file could claim billions of them.
       for (let index = 0; index < count && (usualSize > 0 || run.flags & 0x200); index++) {
         const duration = run.flags & 0x100 ? run.u32() : usualDuration;
         const size = run.flags & 0x200 ? run.u32() : usualSize;

@@ -4,9 +4,9 @@ import { Queue } from '../../core/queue.js';
 import type { Mp4Packing } from '../codecs/codec.js';
 import type { Run, Sample } from './fragment.js';
 
-/** How far sound may start from the picture, or lag behind it, before silence stands in. */
-export const SOUND_SLACK_MS = 500;
-/** Sound that is this far out of place is put right at once; less is first averaged. */
+/** How far audio may start from the video, or lag behind it, before silence is inserted. */
+export const AUDIO_SLACK_MS = 500;
+/** Audio that is this far out of place is put right at once; less is first averaged. */
 const OBVIOUS_ERROR_MS = 150;
 const TOLERATED_ERROR_MS = 15;
 const DEFAULT_DURATION_MS = 40;
@@ -14,7 +14,7 @@ const MAX_OFFSET = 2 ** 31 - 1;
 
 /**
  * Lays the frames of one track end to end, so that `tfdt` runs on exactly. A frame is either
- * held until the next one tells its duration, or, for sound beside a picture, queued and laid at
+ * held until the next one tells its duration, or, for audio beside video, queued and laid at
  * its own length, with silence in the gaps.
  */
 export class TrackBuffer {
@@ -67,6 +67,12 @@ export class TrackBuffer {
     return this.toTicks(decodeTimeMs(frame)) - this.toTicks(zeroMs);
   }
 
+  /** True for audio that belongs about where the track has got to. */
+  isDue(frame: Frame, zeroMs: number): boolean {
+    if (this.end === undefined || !this.packing.duration) return false;
+    return Math.abs(this.toMs(this.place(frame, zeroMs) - this.end)) <= OBVIOUS_ERROR_MS;
+  }
+
   /** Changes the format. Samples that wait must have been taken. */
   reformat(format: Format, packing: Mp4Packing): void {
     if (this.end !== undefined) {
@@ -86,7 +92,17 @@ export class TrackBuffer {
     this.#append(data, duration, Math.max(-MAX_OFFSET, Math.min(offset, MAX_OFFSET)), keyframe);
   }
 
-  /** Throws away queued sound from before a time of its own. Returns how many frames that was. */
+  /** How far the queued frames go on from a time, without a pause. */
+  runsUntilMs(fromMs: number): number {
+    let untilMs = fromMs;
+    for (let index = 0, frame; (frame = this.queue.at(index)); index++) {
+      if (decodeTimeMs(frame) > untilMs + AUDIO_SLACK_MS) break;
+      untilMs = Math.max(untilMs, decodeTimeMs(frame));
+    }
+    return untilMs;
+  }
+
+  /** Drops queued audio from before `timeMs`, in the frames' own time. Returns how many frames. */
   discardBefore(timeMs: number): number {
     const { length } = this.queue;
     for (let first = this.queue.at(0); first && decodeTimeMs(first) < timeMs;) {
@@ -97,13 +113,13 @@ export class TrackBuffer {
   }
 
   /**
-   * Lays queued sound for the span of a fragment. With no `untilMs`, lays all and adds nothing.
+   * Lays queued audio for the span of a fragment. With no `untilMs`, lays all and adds nothing.
    * Returns how many frames had to be dropped.
    */
-  laySound(zeroMs: number, fromMs: number, untilMs = Infinity): number {
+  layAudio(zeroMs: number, fromMs: number, untilMs = Infinity): number {
     const { silence, duration } = this.packing;
     if (!duration) return 0;
-    const slack = this.toTicks(SOUND_SLACK_MS);
+    const slack = this.toTicks(AUDIO_SLACK_MS);
     const until = this.toTicks(untilMs);
     const first = this.queue.at(0);
     const from = this.toTicks(fromMs);
@@ -121,17 +137,17 @@ export class TrackBuffer {
       }
       const error = this.place(frame, zeroMs) - this.end;
       const length = duration(frame.data);
-      const verdict = length > 0 ? this.#judge(error, length) : 'late';
-      if (verdict === 'early' && until === Infinity && error > 20 * slack) break;
-      if (verdict === 'early' && silence) {
+      const timing = length > 0 ? this.#timingOf(error, length) : 'late';
+      if (timing === 'early' && until === Infinity && error > 20 * slack) break;
+      if (timing === 'early' && silence) {
         this.#append(silence, duration(silence), 0, true);
-      } else if (verdict === 'early') {
+      } else if (timing === 'early') {
         // With nothing to fill it, the gap can only lie between two fragments.
         if (this.#samples.length > 0) break;
         this.end += error;
       } else {
         this.queue.shift();
-        if (verdict === 'late') dropped++;
+        if (timing === 'late') dropped++;
         else this.#append(frame.data, length, 0, true);
       }
     }
@@ -147,8 +163,8 @@ export class TrackBuffer {
   }
 
   /** Whether it is too early or too late to lay a frame that belongs `error` ticks further on. */
-  #judge(error: number, length: number): 'early' | 'late' | 'due' {
-    // Timestamps of sound wobble, and every correction can be heard, so small errors must persist.
+  #timingOf(error: number, length: number): 'early' | 'late' | 'due' {
+    // Audio timestamps jitter and each correction is audible, so small errors are averaged first.
     const isObvious = this.#isStarved || Math.abs(error) > this.toTicks(OBVIOUS_ERROR_MS);
     this.#meanError = isObvious ? error : this.#meanError + (error - this.#meanError) / 8;
     const { silence, duration } = this.packing;

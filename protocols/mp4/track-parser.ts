@@ -6,6 +6,8 @@ import { findCodec } from '../codecs/table.js';
 const ignore = (): void => undefined;
 
 function hasOtherSets(parsed: Format, stated: Format): boolean {
+  // The parser of a codec with a config keeps the stated format for as long as that holds.
+  if ('config' in parsed) return parsed !== stated;
   const known = (stated as VideoFormat).parameterSets ?? [];
   const sets = (parsed as VideoFormat).parameterSets ?? [];
   return sets.some((set) => !known.some((it) => it.equals(set)));

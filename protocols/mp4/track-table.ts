@@ -1,8 +1,12 @@
+import { decodeTimeMs, type Frame } from '../../core/chunks.js';
 import type { Format, Mp4Format } from '../../core/format.js';
 import type { Mp4Packing } from '../codecs/codec.js';
 import { findCodec } from '../codecs/table.js';
 import { initSegment } from './init-segment.js';
 import { TrackBuffer } from './track-buffer.js';
+
+/** The first frame of a new input may follow the last of the old one by this much, and run on. */
+const MAX_STEP_MS = 1000;
 
 /** One track that goes into a muxer. */
 export class Slot {
@@ -12,7 +16,7 @@ export class Slot {
   change: { readonly format: Format; readonly packing: Mp4Packing } | undefined;
   /** The format of its newest frame. */
   format: Format;
-  /** Pictures are of no use before the first key frame. */
+  /** Frames cannot be decoded before the first key frame. */
   hasKeyframe = false;
   hasEnded = false;
   /** True from when another input takes it over, until that one's first frame. */
@@ -21,6 +25,19 @@ export class Slot {
   constructor(format: Format) {
     this.format = format;
     this.describe(format);
+  }
+
+  /** True if a new input's first frame is the next of the same video, as when a source adds a track. */
+  isContinuedBy(frame: Frame): boolean {
+    const held = this.buffer?.held;
+    if (!held || this.change || frame.keyframe || frame.discontinuity) return false;
+    const stepMs = decodeTimeMs(frame) - decodeTimeMs(held);
+    return stepMs > 0 && stepMs <= MAX_STEP_MS;
+  }
+
+  goOn(): void {
+    this.hasKeyframe = true;
+    this.isTakenOver = false;
   }
 
   describe(format: Format): void {
@@ -36,15 +53,27 @@ export class Slot {
   }
 }
 
+function isVideo({ format }: { readonly format: Format }): boolean {
+  return format.type === 'video';
+}
+
+function videoFirst(a: { readonly format: Format }, b: { readonly format: Format }): number {
+  return Number(isVideo(b)) - Number(isVideo(a));
+}
+
 /** The tracks of a fragmented MP4 stream, and the init segment that describes them. */
 export class TrackTable {
   readonly slots: Slot[] = [];
   #buffers: TrackBuffer[] = [];
   #format: Mp4Format | undefined;
 
-  /** Pictures first, as players expect. */
+  /** Video comes first, as players expect. */
   get buffers(): readonly TrackBuffer[] {
     return this.#buffers;
+  }
+
+  get hasVideo(): boolean {
+    return this.#buffers.some(isVideo);
   }
 
   get format(): Mp4Format {
@@ -73,20 +102,40 @@ export class TrackTable {
     return slot;
   }
 
-  /** Makes the changes that wait take effect, in a new init segment. */
-  applyChanges(): void {
-    const rank = ({ format }: { format: Format }): number => (format.type === 'video' ? 0 : 1);
-    for (const slot of this.slots.toSorted((a, b) => rank(a) - rank(b))) {
-      if (!slot.change) continue;
+  hasChanges(withoutVideo: boolean): boolean {
+    return this.slots.some((slot) => slot.change && !(withoutVideo && isVideo(slot)));
+  }
+
+  /**
+   * Makes the changes that wait take effect, in a new init segment. `withoutVideo` takes the video
+   * tracks out until their next key frame. Returns how many queued frames were of an old format.
+   */
+  applyChanges(withoutVideo: boolean): number {
+    let dropped = 0;
+    for (const slot of this.slots.toSorted(videoFirst)) {
+      if (withoutVideo && isVideo(slot)) this.#remove(slot);
+      if (!slot.change || (withoutVideo && isVideo(slot))) continue;
       const { format, packing } = slot.change;
       if (slot.buffer) {
-        slot.buffer.queue.clear();
+        dropped += slot.buffer.discardBefore(Infinity);
         slot.buffer.reformat(format, packing);
       } else {
-        slot.buffer = new TrackBuffer(this.#buffers.length + 1, format, packing);
-        this.#buffers = [...this.#buffers, slot.buffer].sort((a, b) => rank(a) - rank(b));
+        const ids = this.#buffers.map(({ id }) => id);
+        let id = 1;
+        while (ids.includes(id)) id++;
+        slot.buffer = new TrackBuffer(id, format, packing);
+        this.#buffers = [...this.#buffers, slot.buffer].sort(videoFirst);
       }
       slot.change = this.#format = undefined;
     }
+    return dropped;
+  }
+
+  #remove(slot: Slot): void {
+    if (!slot.buffer) return;
+    this.#buffers = this.#buffers.filter((buffer) => buffer !== slot.buffer);
+    this.#format = slot.buffer = undefined;
+    slot.hasKeyframe = false;
+    slot.describe(slot.format);
   }
 }

@@ -12,7 +12,8 @@ export class ByteGatherer {
   take(count: number): Buffer | undefined {
     if (count > this.length) return undefined;
     const taken = Buffer.allocUnsafe(count);
-    let [at, used] = [0, 0];
+    let at = 0;
+    let used = 0;
     for (const piece of this.#pieces) {
       const copied = piece.copy(taken, at);
       at += copied;

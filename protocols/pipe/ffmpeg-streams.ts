@@ -5,6 +5,8 @@ import { ByteGatherer } from './byte-gatherer.js';
 const TAGS: Readonly<Record<string, string>> = {
   h264: 'H264',
   h265: 'HEVC',
+  av1: 'AV01',
+  vp9: 'VP90',
   mjpeg: 'MJPG',
   yuv420p: 'I420',
   rgb24: 'RGB\x18',
@@ -29,13 +31,8 @@ export function pictureBytes({ width = NaN, height = NaN, pixelFormat }: VideoFo
 }
 
 /** IVF is the simplest container with times that ffmpeg reads. */
-export function ivfHeader({
-  codec,
-  pixelFormat,
-  width = 0,
-  height = 0,
-  clockRate,
-}: VideoFormat): Buffer {
+export function ivfHeader(format: VideoFormat): Buffer {
+  const { codec, pixelFormat, width = 0, height = 0, clockRate } = format;
   const header = Buffer.alloc(32);
   header.write(`DKIF\0\0\x20\0${TAGS[pixelFormat ?? codec] ?? ''}`, 'latin1');
   header.writeUInt16LE(width, 12);

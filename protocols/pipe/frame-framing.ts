@@ -38,27 +38,10 @@ function fromWire({ config, parameterSets, ...rest }: Fields): Format {
 }
 
 /** Two lengths, a header in JSON, and the data. */
-export function serializeFrame({
-  data,
-  format,
-  pts,
-  dts,
-  duration,
-  keyframe,
-  wallclock,
-  discontinuity,
-}: Frame): Buffer[] {
-  const header = Buffer.from(
-    JSON.stringify({
-      pts,
-      dts,
-      duration,
-      keyframe,
-      wallclock,
-      discontinuity,
-      format: toWire(format),
-    }),
-  );
+export function serializeFrame(frame: Frame): Buffer[] {
+  const { data, format, pts, dts, duration, keyframe, wallclock, discontinuity } = frame;
+  const fields = { pts, dts, duration, keyframe, wallclock, discontinuity, format: toWire(format) };
+  const header = Buffer.from(JSON.stringify(fields));
   return [Buffer.concat([u32(header.length, data.length), header]), data];
 }
 
@@ -84,10 +67,8 @@ export class FrameReader {
   *push(bytes: Buffer): Generator<Frame> {
     this.#bytes.add(bytes);
     while ((this.#lengths ??= this.#bytes.take(8))) {
-      const [headerBytes, dataBytes] = [
-        this.#lengths.readUInt32BE(0),
-        this.#lengths.readUInt32BE(4),
-      ];
+      const headerBytes = this.#lengths.readUInt32BE(0);
+      const dataBytes = this.#lengths.readUInt32BE(4);
       if (headerBytes > MAX_HEADER_BYTES) throw malformed(`a header of ${headerBytes} bytes`);
       if (dataBytes > this.#maxFrameBytes) {
         throw new MillraceError(
@@ -116,9 +97,14 @@ export class FrameReader {
     if (text !== this.#known?.text)
       this.#known = { text, format: fromWire({ ...(format as Fields) }) };
     return {
-      ...{ format: this.#known.format, data, pts: pts as number, dts: dts as number },
+      format: this.#known.format,
+      data,
+      pts: pts as number,
+      dts: dts as number,
       ...(typeof duration === 'number' && { duration }),
-      ...{ keyframe: keyframe === true, wallclock, discontinuity: discontinuity === true },
+      keyframe: keyframe === true,
+      wallclock,
+      discontinuity: discontinuity === true,
     };
   }
 }

@@ -1,12 +1,6 @@
 import type { Warn } from '../../core/errors.js';
-import {
-  PACKET_TYPES,
-  REPORT_BYTES,
-  type Bye,
-  type ReceptionReport,
-  type RtcpPacket,
-  type SourceDescription,
-} from './packet.js';
+import { PACKET_TYPES, REPORT_BYTES } from './packet.js';
+import type { Bye, ReceptionReport, RtcpPacket, SourceDescription } from './packet.js';
 
 const HEADER_BYTES = 4;
 const SENDER_INFO_BYTES = 24;

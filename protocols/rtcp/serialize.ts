@@ -1,5 +1,6 @@
 import { MillraceError } from '../../core/errors.js';
-import { PACKET_TYPES, type ReceptionReport, type RtcpPacket } from './packet.js';
+import { PACKET_TYPES } from './packet.js';
+import type { ReceptionReport, RtcpPacket, SourceDescription } from './packet.js';
 
 const MAX_COUNT = 31;
 const MAX_TEXT_BYTES = 255;
@@ -10,9 +11,36 @@ export function serializeRtcpPackets(packets: readonly RtcpPacket[]): Buffer {
 }
 
 function serializePacket(packet: RtcpPacket): Buffer[] {
-  const [count, parts] = bodyOf(packet);
+  if (packet.type === 'other') return withHeader(packet.packetType, packet.count, [packet.data]);
+  const packetType = PACKET_TYPES[packet.type];
+  switch (packet.type) {
+    case 'sender-report':
+      return withHeader(packetType, packet.reports.length, [
+        unsigned('SSRC', packet.ssrc),
+        unsigned('NTP seconds', Number(packet.ntpTime >> 32n)),
+        unsigned('NTP fraction', Number(packet.ntpTime & 0xffffffffn)),
+        unsigned('RTP timestamp', packet.rtpTimestamp),
+        unsigned('packet count', packet.packetCount),
+        unsigned('octet count', packet.octetCount),
+        ...packet.reports.flatMap(reportParts),
+      ]);
+    case 'receiver-report':
+      return withHeader(packetType, packet.reports.length, [
+        unsigned('SSRC', packet.ssrc),
+        ...packet.reports.flatMap(reportParts),
+      ]);
+    case 'source-description':
+      return withHeader(packetType, packet.chunks.length, packet.chunks.map(serializeChunk));
+    case 'bye':
+      return withHeader(packetType, packet.ssrcs.length, [
+        ...packet.ssrcs.map((ssrc) => unsigned('SSRC', ssrc)),
+        padded(packet.reason ? [counted(packet.reason)] : []),
+      ]);
+  }
+}
+
+function withHeader(packetType: number, count: number, parts: Buffer[]): Buffer[] {
   const body = Buffer.concat(parts);
-  const packetType = packet.type === 'other' ? packet.packetType : PACKET_TYPES[packet.type];
   return [
     Buffer.of(0x80 | check('count', count, 0, MAX_COUNT), check('type', packetType, 192, 223)),
     unsigned('length in words', body.length / 4, 2),
@@ -20,51 +48,12 @@ function serializePacket(packet: RtcpPacket): Buffer[] {
   ];
 }
 
-function bodyOf(packet: RtcpPacket): [count: number, parts: Buffer[]] {
-  switch (packet.type) {
-    case 'sender-report':
-      return [
-        packet.reports.length,
-        [
-          unsigned('SSRC', packet.ssrc),
-          unsigned('NTP seconds', Number(packet.ntpTime >> 32n)),
-          unsigned('NTP fraction', Number(packet.ntpTime & 0xffffffffn)),
-          unsigned('RTP timestamp', packet.rtpTimestamp),
-          unsigned('packet count', packet.packetCount),
-          unsigned('octet count', packet.octetCount),
-          ...packet.reports.flatMap(reportParts),
-        ],
-      ];
-    case 'receiver-report':
-      return [
-        packet.reports.length,
-        [unsigned('SSRC', packet.ssrc), ...packet.reports.flatMap(reportParts)],
-      ];
-    case 'source-description':
-      return [
-        packet.chunks.length,
-        packet.chunks.map(({ ssrc, items }) =>
-          padded([
-            unsigned('SSRC', ssrc),
-            ...items.flatMap((item) => [
-              Buffer.of(check('item type', item.type, 1, 0xff)),
-              counted(item.text),
-            ]),
-            Buffer.of(0),
-          ]),
-        ),
-      ];
-    case 'bye':
-      return [
-        packet.ssrcs.length,
-        [
-          ...packet.ssrcs.map((ssrc) => unsigned('SSRC', ssrc)),
-          padded(packet.reason ? [counted(packet.reason)] : []),
-        ],
-      ];
-    case 'other':
-      return [packet.count, [packet.data]];
+function serializeChunk({ ssrc, items }: SourceDescription['chunks'][number]): Buffer {
+  const parts = [unsigned('SSRC', ssrc)];
+  for (const { type, text } of items) {
+    parts.push(Buffer.of(check('item type', type, 1, 0xff)), counted(text));
   }
+  return padded([...parts, Buffer.of(0)]);
 }
 
 function reportParts(report: ReceptionReport): Buffer[] {

@@ -41,7 +41,7 @@ export class ChunkReader {
   #chunkBytes = FIRST_CHUNK_BYTES;
   #heldBytes = 0;
   /** The start of a header that is not whole yet. */
-  #carry: Buffer = EMPTY;
+  #partialHeader: Buffer = EMPTY;
   #current: ChunkStream | undefined;
   #leftInChunk = 0;
 
@@ -50,9 +50,15 @@ export class ChunkReader {
     this.#onMessage = onMessage;
   }
 
+  /** True while a part of a message has come. */
+  get isInMessage(): boolean {
+    return this.#heldBytes > 0;
+  }
+
   /** Reads the next bytes, split anywhere. An error is final. */
   push(input: Buffer): void {
-    const bytes = this.#carry.length > 0 ? Buffer.concat([this.#carry, input]) : input;
+    const bytes =
+      this.#partialHeader.length > 0 ? Buffer.concat([this.#partialHeader, input]) : input;
     let at = 0;
     while (at < bytes.length) {
       if (!this.#current) {
@@ -62,13 +68,14 @@ export class ChunkReader {
       }
       if (this.#current) at = this.#readData(bytes, at, this.#current);
     }
-    this.#carry = at < bytes.length ? Buffer.from(bytes.subarray(at)) : EMPTY;
+    this.#partialHeader = at < bytes.length ? Buffer.from(bytes.subarray(at)) : EMPTY;
   }
 
   /** Returns where the chunk's data starts. If that is not known yet, it changes nothing. */
   #readHeader(bytes: Buffer, start: number): number | undefined {
     const first = bytes.readUInt8(start);
-    const [kind, low] = [first >> 6, first & 0x3f];
+    const kind = first >> 6;
+    const low = first & 0x3f;
     const at = start + 1 + (low < 2 ? low + 1 : 0);
     let end = at + (HEADER_BYTES[kind] ?? 0);
     if (end > bytes.length) return undefined;
@@ -80,8 +87,10 @@ export class ChunkReader {
       if (!isFirstChunk) throw rtmpMalformed('a new message within an unfinished one');
       stream.isExtended = field === EXTENDED;
       stream.stated = stream.isExtended ? bytes.readUInt32BE(end - 4) : field;
-      if (kind < 2)
-        [stream.length, stream.type] = [bytes.readUIntBE(at + 3, 3), bytes.readUInt8(at + 6)];
+      if (kind < 2) {
+        stream.length = bytes.readUIntBE(at + 3, 3);
+        stream.type = bytes.readUInt8(at + 6);
+      }
       if (kind === 0) stream.streamId = bytes.readUInt32LE(at + 7);
     } else if (stream.isExtended) {
       const repeats = repeatsTimestamp(bytes.subarray(end, end + 4), stream);

@@ -1,26 +1,31 @@
 import { randomBytes } from 'node:crypto';
 import { u16, u32, u8, zeros } from '../mp4/box.js';
+import { splitAggregate } from './aggregate.js';
 import { parseAmf, rtmpMalformed, serializeAmf, type AmfObject, type AmfValue } from './amf.js';
 import { ChunkReader, type RtmpLimits } from './chunk-reader.js';
-import { MessageType, serializeRtmpMessage, type RtmpMessage } from './message.js';
+import {
+  HANDSHAKE_BYTES,
+  MessageType,
+  serializeRtmpMessage,
+  UserEvent,
+  VERSION,
+  WINDOW_BYTES,
+  type RtmpMessage,
+} from './message.js';
 
-const VERSION = 3;
-const HANDSHAKE_BYTES = 1536;
-const WINDOW_BYTES = 2_500_000;
 const STREAM_ID = 1;
 /** Until it may publish, a peer has no reason to send more than this at a time. */
 const MAX_COMMAND_BYTES = 64 * 1024;
-const Event = { streamBegin: 0, ping: 6, pong: 7 };
-const TAG_HEADER_BYTES = 11;
 
-/** Where a `PublishDialogue` reports to. */
 export interface DialogueListener {
   readonly write: (bytes: Buffer) => void;
   /** To be answered with `accept` or `refuse`. No more bytes should be pushed until then. */
   readonly publish: (app: string, name: string) => void;
   /** Audio, video or metadata, once the publisher has been accepted. */
   readonly media: (message: RtmpMessage) => void;
-  /** The peer has finished, or wants what is not offered. */
+  /** The peer has ended its stream, and is about to close the connection. Default: `end`. */
+  readonly finish?: () => void;
+  /** The peer has been refused. */
   readonly end: () => void;
 }
 
@@ -47,6 +52,11 @@ export class PublishDialogue {
     );
   }
 
+  /** True while a part of a message has come. */
+  get isInMessage(): boolean {
+    return this.#chunks.isInMessage;
+  }
+
   push(bytes: Buffer): void {
     this.#received += bytes.length;
     this.#chunks.push(this.#handshake ? this.#shakeHands(this.#handshake, bytes) : bytes);
@@ -61,7 +71,7 @@ export class PublishDialogue {
 
   accept(): void {
     this.#state = 'publishing';
-    this.#send(MessageType.userControl, u16(Event.streamBegin), u32(STREAM_ID));
+    this.#send(MessageType.userControl, u16(UserEvent.streamBegin), u32(STREAM_ID));
     this.#status('status', 'NetStream.Publish.Start', 'Publishing.');
     for (const message of this.#early.splice(0)) this.#take(message);
   }
@@ -91,35 +101,30 @@ export class PublishDialogue {
     if (this.#state === 'asking') {
       this.#early.push(message);
     } else if (type === MessageType.command || type === MessageType.command3) {
-      this.#obey(parseAmf(type === MessageType.command ? body : body.subarray(1)));
+      this.#handleCommand(
+        this.#readCommand(type === MessageType.command ? body : body.subarray(1)),
+      );
     } else if (type === MessageType.windowSize && body.length >= 4) {
       this.#windowBytes = Math.max(body.readUInt32BE(), 1);
     } else if (type === MessageType.userControl) {
-      if (body[1] === Event.ping) this.#send(type, u16(Event.pong), body.subarray(2, 6));
+      if (body[1] === UserEvent.ping) this.#send(type, u16(UserEvent.pong), body.subarray(2, 6));
     } else if (this.#state === 'publishing') {
-      if (type === MessageType.aggregate) this.#takeApart(message);
-      else this.#listener.media(message);
+      for (const part of type === MessageType.aggregate ? splitAggregate(message) : [message])
+        this.#listener.media(part);
     }
   }
 
-  /** An aggregate holds FLV tags, whose times count from the first (7.1.6). */
-  #takeApart({ body, timestamp, streamId }: RtmpMessage): void {
-    const timeAt = (at: number): number =>
-      body.readUIntBE(at + 4, 3) + body.readUInt8(at + 7) * 2 ** 24;
-    for (let at = 0; at + TAG_HEADER_BYTES <= body.length;) {
-      const end = at + TAG_HEADER_BYTES + body.readUIntBE(at + 1, 3);
-      if (end > body.length) throw rtmpMalformed('an aggregate message that is cut off');
-      const tag = { type: body.readUInt8(at), body: body.subarray(at + TAG_HEADER_BYTES, end) };
-      this.#listener.media({
-        ...tag,
-        streamId,
-        timestamp: (timestamp + timeAt(at) - timeAt(0)) >>> 0,
-      });
-      at = end + 4;
+  #readCommand(body: Buffer): AmfValue[] {
+    try {
+      return parseAmf(body);
+    } catch (thrown) {
+      // A running stream needs no command, so one that cannot be read is passed over.
+      if (this.#state === 'publishing') return [];
+      throw thrown;
     }
   }
 
-  #obey([name, transaction, properties, argument]: AmfValue[]): void {
+  #handleCommand([name, transaction, properties, argument]: AmfValue[]): void {
     const answer = (...values: AmfValue[]): void => {
       if (typeof transaction !== 'number' || transaction === 0) return;
       this.#send(MessageType.command, serializeAmf(['_result', transaction, ...values]));
@@ -145,7 +150,7 @@ export class PublishDialogue {
       this.refuse('This server only takes publishers.', 'NetStream.Play.Failed');
     } else if (name === 'deleteStream' || name === 'closeStream') {
       this.#state = 'ended';
-      this.#listener.end();
+      (this.#listener.finish ?? this.#listener.end)();
     } else if (this.#state === 'connected') {
       answer(null, name === 'createStream' ? STREAM_ID : undefined);
     }

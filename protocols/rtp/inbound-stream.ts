@@ -2,10 +2,14 @@ import type { RtpFields, RtpPacket } from '../../core/chunks.js';
 import type { Warn } from '../../core/errors.js';
 import type { RtpFormat } from '../../core/format.js';
 import type { Codec } from '../codecs/codec.js';
-import { lookalikesOf } from '../codecs/table.js';
+import { findRtpCodec, frameRateOf, lookalikesOf } from '../codecs/table.js';
 import type { ClockReport, Timeline, TimelineTrack } from '../timeline/timeline.js';
 import { Wallclock } from '../timeline/wallclock.js';
-import { SequenceTracker } from './sequence-tracker.js';
+import { ownedPacket } from './packet.js';
+import { SequenceTracker, type Arrival } from './sequence-tracker.js';
+
+/** A frame rate is looked for in this many packets, since parameter sets come first. */
+const PACKETS_TO_INSPECT = 8;
 
 /** What a sender said of a stream before it began, in its Transport and RTP-Info headers. */
 export interface Announcement {
@@ -13,10 +17,9 @@ export interface Announcement {
   readonly timestamp?: number | undefined;
 }
 
-/** Where an `InboundStream` reports to. */
 export interface InboundContext {
   readonly timeline: Timeline;
-  /** For a broken rule of SSRC, sequence or time that was made up for. */
+  /** Called when a wrong SSRC, sequence number or timestamp has been repaired. */
   readonly onRepair: Warn;
   readonly warn: Warn;
 }
@@ -25,11 +28,14 @@ export interface InboundContext {
 export class InboundStream {
   format: RtpFormat;
   readonly sequence: SequenceTracker;
+  readonly #timeline: Timeline;
   readonly #track: TimelineTrack;
+  readonly #emit: (packet: RtpPacket) => void;
   readonly #wallclock: Wallclock;
   readonly #onRepair: Warn;
   readonly #warn: Warn;
   #lookalikes: readonly Codec[];
+  #inspected = 0;
   #announcedSsrc: number | undefined;
   #earlyReport: [ClockReport, arrivalMs: number] | undefined;
 
@@ -38,10 +44,20 @@ export class InboundStream {
     announced: Announcement,
     context: InboundContext,
     firstOrdinal: number,
+    emit: (packet: RtpPacket) => void,
   ) {
+    const codec = findRtpCodec(format.codec);
     this.format = format;
     this.sequence = new SequenceTracker(context.onRepair, firstOrdinal);
-    this.#track = context.timeline.addTrack(format, announced.timestamp);
+    this.#track = context.timeline.addTrack(
+      format,
+      announced.timestamp,
+      codec?.createPayloadTimer?.(format),
+    );
+    this.#timeline = context.timeline;
+    this.#emit = emit;
+    this.#track.declare(format.frameRate);
+    if (codec?.frameRateIn) this.#track.declare(frameRateOf(codec.fromRtpFormat(format)));
     this.#wallclock = new Wallclock(context.warn);
     this.#onRepair = context.onRepair;
     this.#warn = context.warn;
@@ -50,6 +66,12 @@ export class InboundStream {
   }
 
   report(report: ClockReport, arrivalMs: number): void {
+    if (this.#track.holdsReport(report))
+      this.#timeline.defer(() => this.#takeReport(report, arrivalMs));
+    else this.#takeReport(report, arrivalMs);
+  }
+
+  #takeReport(report: ClockReport, arrivalMs: number): void {
     const { time } = this.#track;
     this.#track.report(report);
     if (time.steps < 0) {
@@ -57,25 +79,36 @@ export class InboundStream {
       return;
     }
     const mediaMs = time.msAt(report.timestamp);
-    // A report speaks of about now. One that does not has a timestamp from another count.
+    // A report over a minute from the stream's position uses another timestamp base. Ignore it.
     if (Math.abs(mediaMs - time.positionMs) > 60_000) return;
     this.#wallclock.report(report.wallclock, mediaMs, arrivalMs);
   }
 
-  /** Returns nothing for a repeat. */
-  receive(fields: RtpFields, arrivalMs: number): RtpPacket | undefined {
+  /** Returns false for a repeat, which it drops. */
+  receive(fields: RtpFields, arrivalMs: number): boolean {
     if (this.#announcedSsrc !== undefined) this.#checkSsrc(fields.ssrc);
     const arrival = this.sequence.add(fields);
-    if (arrival === 'repeat') return undefined;
+    if (arrival === 'repeat') return false;
     for (const codec of this.#lookalikes)
       if (codec.recognises?.(fields.payload)) this.#readAs(codec);
+    if (this.#inspected++ < PACKETS_TO_INSPECT)
+      this.#track.declare(findRtpCodec(this.format.codec)?.frameRateIn?.(fields.payload));
+    const { ordinal } = this.sequence;
+    if (this.#track.holds(fields, arrivalMs)) {
+      const held = ownedPacket(fields);
+      this.#timeline.defer(() => this.#emit(this.#stamp(held, arrivalMs, arrival, ordinal)));
+    } else this.#emit(this.#stamp(fields, arrivalMs, arrival, ordinal));
+    return true;
+  }
+
+  #stamp(fields: RtpFields, arrivalMs: number, arrival: Arrival, ordinal: number): RtpPacket {
     const afterGap = arrival === 'after-gap';
     const pts =
       arrival === 'late'
         ? this.#track.time.stampLate(fields)
         : this.#track.stamp(fields, arrivalMs, afterGap);
     if (this.#earlyReport) {
-      this.report(...this.#earlyReport);
+      this.#takeReport(...this.#earlyReport);
       this.#earlyReport = undefined;
     }
     // Spelled out, because a spread is several times slower and this runs for every packet.
@@ -90,9 +123,9 @@ export class InboundStream {
       padding: fields.padding,
       payload: fields.payload,
       format: this.format,
-      ordinal: this.sequence.ordinal,
+      ordinal,
       pts,
-      wallclock: this.#wallclock.of(fields, (pts * 1000) / this.format.clockRate, arrivalMs),
+      wallclock: this.#wallclock.of(fields, 1000 * (pts / this.format.clockRate), arrivalMs),
       discontinuity: afterGap,
     };
   }

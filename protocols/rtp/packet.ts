@@ -1,7 +1,8 @@
 import { isBorrowed, owned } from '../../core/memory/borrowed.js';
 import type { RtpFields } from '../../core/chunks.js';
 import { MillraceError } from '../../core/errors.js';
-import { uint16, uint32, viewOf } from '../bytes.js';
+import { viewOf } from '../../core/memory/views.js';
+import { uint16, uint32 } from '../bytes.js';
 
 export const RTP_HEADER_BYTES = 12;
 const VERSION = 2;

@@ -1,8 +1,8 @@
 import type { RtpPacket } from '../../core/chunks.js';
+import { Continuity } from './continuity.js';
 import { ownedPacket } from './packet.js';
 import { SequenceTracker } from './sequence-tracker.js';
 
-/** Where a `ReorderQueue` reports to. */
 export interface ReorderListener {
   readonly emit: (packet: RtpPacket) => void;
   /** A packet was a repeat, or came after it had been given up. */
@@ -15,7 +15,7 @@ interface Held {
   readonly ordinal: number;
   readonly packet: RtpPacket;
   readonly arrivedMs: number;
-  /** True if its `discontinuity` says more than that it overtook another packet. */
+  /** True if its `discontinuity` has another cause than its arriving out of order. */
   readonly keepsFlag: boolean;
 }
 
@@ -24,8 +24,11 @@ export class ReorderQueue {
   readonly #capacity: number;
   readonly #listener: ReorderListener;
   readonly #held: Held[] = [];
+  readonly #continuity = new Continuity();
   #tracker: SequenceTracker | undefined;
   #next: number | undefined;
+  /** Whether the sender's count has a 0 when it wraps. Some cameras go from 65,535 to 1. */
+  #zero: 'unknown' | 'used' | 'skipped' = 'unknown';
 
   constructor(capacity: number, listener: ReorderListener) {
     this.#capacity = capacity;
@@ -45,10 +48,11 @@ export class ReorderQueue {
   /** `now` is called only for a packet that has to wait. */
   add(packet: RtpPacket, now: () => number): void {
     const ordinal = packet.ordinal ?? this.#ordinalOf(packet);
+    if (packet.sequenceNumber === 0 && this.#next !== undefined) this.#zero = 'used';
     this.#next ??= ordinal;
     if (ordinal === this.#next) {
       this.#next++;
-      this.#listener.emit(packet);
+      this.#emit(packet);
       if (this.#held.length > 0) this.#releaseRun();
       return;
     }
@@ -65,17 +69,32 @@ export class ReorderQueue {
       keepsFlag: previous === ordinal - 1,
     };
     this.#held.splice(before + 1, 0, held);
-    if (this.#held.length > this.#capacity) this.skipGap();
+    const isKnownSkip = this.#zero === 'skipped' && this.#lacksOnlyZero();
+    if (isKnownSkip || this.#held.length > this.#capacity) this.skipGap();
   }
 
   /** Gives up on the first gap, and releases the packets that waited behind it. */
   skipGap(): void {
+    const isSkip = this.#zero !== 'used' && this.#lacksOnlyZero();
     const first = this.#held.shift();
     if (!first || this.#next === undefined) return;
-    this.#listener.lose(first.ordinal - this.#next, first.packet);
+    if (isSkip) this.#zero = 'skipped';
+    else this.#listener.lose(first.ordinal - this.#next, first.packet);
     this.#next = first.ordinal + 1;
-    this.#listener.emit({ ...first.packet, discontinuity: true });
+    this.#emit({ ...first.packet, discontinuity: !isSkip });
     this.#releaseRun();
+  }
+
+  /** True if the first gap is the number 0, and the media shows no sign of a loss there. */
+  #lacksOnlyZero(): boolean {
+    const first = this.#held[0];
+    if (first?.packet.sequenceNumber !== 1 || first.ordinal - 1 !== this.#next) return false;
+    return this.#continuity.allows(first.packet);
+  }
+
+  #emit(packet: RtpPacket): void {
+    this.#continuity.note(packet);
+    this.#listener.emit(packet);
   }
 
   #releaseRun(): void {
@@ -84,7 +103,7 @@ export class ReorderQueue {
       this.#next++;
       const { packet, keepsFlag } = first;
       const isFlagStale = packet.discontinuity && !keepsFlag;
-      this.#listener.emit(isFlagStale ? { ...packet, discontinuity: false } : packet);
+      this.#emit(isFlagStale ? { ...packet, discontinuity: false } : packet);
     }
   }
 

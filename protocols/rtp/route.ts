@@ -1,11 +1,11 @@
 import type { RtpFields, RtpPacket } from '../../core/chunks.js';
 import type { RtpFormat } from '../../core/format.js';
-import { findCodec } from '../codecs/table.js';
+import { findRtpCodec } from '../codecs/table.js';
 import { staticFormat } from '../sdp/static-formats.js';
 import { InboundStream, type Announcement, type InboundContext } from './inbound-stream.js';
 import { ownedPacket } from './packet.js';
 
-/** This many packets of an undeclared type, with none of the declared one, show a false SDP. */
+/** After this many packets of an undeclared type and none of the declared, the SDP is overruled. */
 const PACKETS_TO_ADOPT = 16;
 
 /** Which packets belong to one output of an `RtpDemuxer`. What is left out matches anything. */
@@ -37,7 +37,7 @@ export class Route {
   #ssrc: number | undefined;
   #adopted: number | undefined;
   /** Packets that may yet be adopted. Undefined once the declared type has been seen. */
-  #strangers: [RtpFields, arrivalMs: number][] | undefined;
+  #undeclared: [RtpFields, arrivalMs: number][] | undefined;
 
   /** `emit` is given nothing for a packet that was a repeat. */
   constructor(
@@ -50,7 +50,7 @@ export class Route {
     this.#emit = emit;
     this.#payloadType = route.payloadType ?? route.format?.rtpmap.payloadType;
     if (route.format) this.#open(route.format);
-    if (route.channel !== undefined && route.payloadType === undefined) this.#strangers = [];
+    if (route.channel !== undefined && route.payloadType === undefined) this.#undeclared = [];
   }
 
   get stream(): InboundStream | undefined {
@@ -70,7 +70,7 @@ export class Route {
     const { payloadType } = packet;
     const isOnPath = this.#isOnPath(channel, packet);
     if (isOnPath && payloadType === (this.#payloadType ??= payloadType)) {
-      this.#strangers = undefined;
+      this.#undeclared = undefined;
       if (this.#adopted !== undefined && this.#route.format) this.#open(this.#route.format);
       this.#adopted = undefined;
     } else if (!isOnPath || payloadType !== this.#adopted) {
@@ -80,19 +80,19 @@ export class Route {
     this.#ssrc = packet.ssrc;
     const stream =
       this.#stream ?? this.#open(staticFormat(payloadType) ?? undescribed(payloadType));
-    this.#emit(stream.receive(packet, arrivalMs));
+    if (!stream.receive(packet, arrivalMs)) this.#emit(undefined);
     return true;
   }
 
   /** Takes a packet that no route wanted, while nothing of the declared type has come. */
-  offerStranger(channel: number, packet: RtpFields, arrivalMs: number): boolean {
+  offerUndeclared(channel: number, packet: RtpFields, arrivalMs: number): boolean {
     const declared = this.#route.format;
-    if (!this.#strangers || !declared || !this.#isOnPath(channel, packet)) return false;
+    if (!this.#undeclared || !declared || !this.#isOnPath(channel, packet)) return false;
     const { payloadType } = packet;
-    const alike = this.#strangers.filter(([other]) => other.payloadType === payloadType);
+    const alike = this.#undeclared.filter(([other]) => other.payloadType === payloadType);
     alike.push([packet, arrivalMs]);
-    this.#strangers = [
-      ...this.#strangers.slice(-4 * PACKETS_TO_ADOPT),
+    this.#undeclared = [
+      ...this.#undeclared.slice(-4 * PACKETS_TO_ADOPT),
       [ownedPacket(packet), arrivalMs],
     ];
     if (alike.length < PACKETS_TO_ADOPT) return true;
@@ -100,8 +100,8 @@ export class Route {
     const named =
       declared.alternatives?.find(({ rtpmap }) => rtpmap.payloadType === payloadType) ??
       staticFormat(payloadType);
-    // Comfort noise and the like is what it says it is, and no stand-in for the track.
-    if (named?.type === declared.type && !findCodec(named.codec)) return false;
+    // A known payload type with no codec here, such as comfort noise, must not replace the track.
+    if (named?.type === declared.type && !findRtpCodec(named.codec)) return false;
     const format = named?.type === declared.type ? named : declared;
     this.#context.warn(
       'PAYLOAD_TYPE_UNDECLARED',
@@ -110,7 +110,7 @@ export class Route {
     );
     if (format !== declared) this.#open(format);
     this.#adopted = payloadType;
-    this.#strangers = undefined;
+    this.#undeclared = undefined;
     for (const [held, heldSinceMs] of alike) this.offer(channel, held, heldSinceMs);
     return true;
   }
@@ -122,6 +122,12 @@ export class Route {
   #open(format: RtpFormat): InboundStream {
     const ordinal = this.#stream ? this.#stream.sequence.highest + 1 : 0;
     const announced = this.#route.announced ?? {};
-    return (this.#stream = new InboundStream(format, announced, this.#context, ordinal));
+    return (this.#stream = new InboundStream(
+      format,
+      announced,
+      this.#context,
+      ordinal,
+      this.#emit,
+    ));
   }
 }

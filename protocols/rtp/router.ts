@@ -14,6 +14,8 @@ interface RouterSetup {
   readonly startMs: number | undefined;
   readonly warn: Warn;
   readonly drop: () => void;
+  /** Packets are being held back. Call `timeline.release` after `MAX_HOLD_MS`, and at the end. */
+  readonly onHold: () => void;
   readonly rtcp: (packet: RtcpPacket, channel: number) => void;
 }
 
@@ -31,14 +33,13 @@ export class Router {
   #routes: readonly Route[] = [];
 
   constructor(setup: RouterSetup) {
-    const { strict, startMs = 0, warn } = (this.#setup = setup);
+    const { strict, startMs = 0, warn, onHold } = (this.#setup = setup);
     const onRepair = strict ? refuse : warn;
-    this.#context = { timeline: new Timeline(startMs, onRepair), onRepair, warn };
+    this.#context = { timeline: new Timeline(startMs, onRepair, { onHold }), onRepair, warn };
   }
 
-  /** The time at which media that follows all packets so far would begin. */
-  get endMs(): number {
-    return this.#context.timeline.endMs;
+  get timeline(): Timeline {
+    return this.#context.timeline;
   }
 
   open(wanted: RtpRoute, emit: (packet: RtpPacket) => void): Route {
@@ -65,12 +66,8 @@ export class Router {
       if (isTaken && route === this.fallback) continue;
       if (route.offer(channel, packet, wallclock)) isTaken = true;
     }
-    if (!isTaken) this.#addStranger(channel, packet, wallclock);
-  }
-
-  #addStranger(channel: number, packet: RtpFields, arrivalMs: number): void {
-    if (!this.#routes.some((route) => route.offerStranger(channel, packet, arrivalMs)))
-      this.#setup.drop();
+    isTaken ||= this.#routes.some((route) => route.offerUndeclared(channel, packet, wallclock));
+    if (!isTaken) this.#setup.drop();
   }
 
   #parse(data: Buffer, channel: number): RtpFields | undefined {

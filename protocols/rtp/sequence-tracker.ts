@@ -1,5 +1,6 @@
 import type { RtpFields } from '../../core/chunks.js';
 import type { Warn } from '../../core/errors.js';
+import { Continuity } from './continuity.js';
 import { sequenceDistance } from './packet.js';
 import { int32 } from '../bytes.js';
 
@@ -9,6 +10,10 @@ export const SEQUENCE_HISTORY = 1024;
 const SAME_COUNT_DISTANCE = 64;
 /** How far before the first packet one may belong, having been overtaken by it. */
 const EARLY_PACKETS = 16;
+/** More packets than this are not lost between one frame and the next (RFC 3550, A.1). */
+const MAX_DROPOUT = 3000;
+/** A count that starts again this near 0 has started at 0, and lost the packets in between. */
+const NEAR_ZERO = 16;
 const NOT_SEEN = 0;
 
 /** How a packet relates to those before it. */
@@ -29,6 +34,7 @@ export class SequenceTracker {
   /** The ordinal of the packet that was last given to `add`. */
   ordinal = -1;
   readonly #seen = new Int32Array(SEQUENCE_HISTORY);
+  readonly #continuity = new Continuity();
   readonly #onRepair: Warn;
   readonly #first: number;
   #highest: number;
@@ -66,13 +72,11 @@ export class SequenceTracker {
         this.#seen[slot] = print;
         return 'late';
       }
-      this.#onRepair(
-        'SEQUENCE_RESTARTED',
-        `RTP sequence numbers went from ${this.#sequenceNumber} back to ` +
-          `${packet.sequenceNumber} with new content.`,
-      );
-      distance = 1;
+      distance = this.#restart(packet, distance);
+    } else if (distance > SAME_COUNT_DISTANCE && this.#isRestart(packet, distance)) {
+      distance = this.#restart(packet, distance);
     }
+    this.#continuity.note(packet);
     for (let hole = Math.min(distance - 1, SEQUENCE_HISTORY); hole > 0; hole--) {
       this.#seen[(this.#highest + hole) & (SEQUENCE_HISTORY - 1)] = NOT_SEEN;
     }
@@ -82,6 +86,29 @@ export class SequenceTracker {
     this.#ssrc = packet.ssrc;
     this.#takenByOthers = 0;
     return distance === 1 ? 'in-order' : 'after-gap';
+  }
+
+  /** A count that goes back by more than half its range, as from 39,999 to 0, seems to go forward. */
+  #isRestart(packet: RtpFields, distance: number): boolean {
+    const isFar = distance > MAX_DROPOUT;
+    const isAtStart = packet.sequenceNumber <= 1;
+    return (isFar && isAtStart) || ((isFar || isAtStart) && this.#continuity.allows(packet));
+  }
+
+  /** Returns the true distance to the first packet of a new count. */
+  #restart(packet: RtpFields, distance: number): number {
+    const { sequenceNumber } = packet;
+    this.#onRepair(
+      'SEQUENCE_RESTARTED',
+      `RTP sequence numbers went from ${this.#sequenceNumber} to ${sequenceNumber} ` +
+        'with new content.',
+    );
+    if (distance <= 0 && distance > -SEQUENCE_HISTORY) return 1;
+    if (sequenceNumber > 0 && sequenceNumber <= NEAR_ZERO) return sequenceNumber + 1;
+    // An encoder that starts again goes back in its count and jumps in time, and loses nothing.
+    if (distance <= 0 && this.#continuity.jumpsAt(packet)) return 1;
+    // The last packets of the old count may be missing, and nothing says how many.
+    return this.#continuity.allows(packet) ? 1 : 2;
   }
 
   #distanceTo({ sequenceNumber, ssrc }: RtpFields): number {

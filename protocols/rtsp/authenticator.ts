@@ -22,12 +22,27 @@ function nonceOf(challenge: RtspChallenge | undefined): string | undefined {
   return challenge?.scheme === 'digest' ? challenge.nonce : undefined;
 }
 
+/** The hash of a Digest challenge, by its rank. */
+function hashOf(challenge: RtspChallenge | undefined): number | undefined {
+  return challenge?.scheme === 'digest' ? digestStrength(challenge.algorithm) : undefined;
+}
+
+/** The challenges that can be answered, the strongest first. */
+function rank(values: readonly string[]): RtspChallenge[] {
+  return parseChallenges(values)
+    .filter((challenge) => strengthOf(challenge) > 0)
+    .sort((a, b) => strengthOf(b) - strengthOf(a));
+}
+
 /** Answers a server's Basic and Digest challenges for one login. */
 export class Authenticator {
+  /** The Digest hash that is chosen over stronger ones, wherever it is offered. */
+  preferredHash: number | undefined;
   readonly #username: string;
   readonly #password: string;
   readonly #newCnonce: () => string;
   #challenge: RtspChallenge | undefined;
+  #answeredHash: number | undefined;
   #cnonce = '';
   #uses = 0;
 
@@ -45,8 +60,12 @@ export class Authenticator {
    * `renewed`, that the challenge has changed and one more try may succeed.
    */
   accept(values: readonly string[]): 'first' | 'renewed' | 'same' | 'unsupported' {
-    const [challenge] = parseChallenges(values).sort((a, b) => strengthOf(b) - strengthOf(a));
-    if (!challenge || strengthOf(challenge) === 0) return 'unsupported';
+    const offered = rank(values);
+    const preferred = offered.find(
+      (it) => it.scheme === 'digest' && hashOf(it) === this.preferredHash,
+    );
+    const challenge = preferred ?? offered[0];
+    if (!challenge) return 'unsupported';
     const held = this.#challenge;
     this.#challenge = challenge;
     const isNewNonce = nonceOf(challenge) !== nonceOf(held);
@@ -60,12 +79,27 @@ export class Authenticator {
     return isNewNonce || isStale || challenge.realm !== held.realm ? 'renewed' : 'same';
   }
 
+  /**
+   * Takes the weakest Digest challenge with another hash than the one that was refused, and returns
+   * false if there is none. It never steps down to Basic, which would show the password.
+   */
+  switchHash(values: readonly string[]): boolean {
+    const other = rank(values)
+      .map(hashOf)
+      .findLast((hash) => hash !== undefined && hash !== this.#answeredHash);
+    if (other === undefined) return false;
+    this.preferredHash = other;
+    this.accept(values);
+    return true;
+  }
+
   /** The Authorization header for a request, once there has been a challenge. */
   authorize(method: string, url: string, body: string | Buffer = ''): string | undefined {
     const challenge = this.#challenge;
     const username = this.#username;
     const password = this.#password;
     if (!challenge) return undefined;
+    this.#answeredHash = hashOf(challenge);
     if (challenge.scheme === 'basic') {
       return serializeAuthorization({ scheme: 'basic', username, password });
     }

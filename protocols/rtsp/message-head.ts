@@ -36,6 +36,10 @@ export class MessageHead {
     }
   }
 
+  get isSuccess(): boolean {
+    return this.#start.type === 'response' && this.#start.status === 200;
+  }
+
   /** The length of the body that the headers announce. */
   bodyLength(): number {
     const values = this.#fields.filter(([name]) => name.toLowerCase() === 'content-length');

@@ -6,7 +6,7 @@ import { limitExceeded, resolveLimits, type Limits, type RtspLimits } from './li
 import { MessageHead } from './message-head.js';
 import { FRAME_HEADER_BYTES, FRAME_MARK, type RtspMessage } from './message.js';
 import { describeForeignBytes, isTextByte, mayStartMessage, parseStartLine } from './start-line.js';
-import { viewOf } from '../bytes.js';
+import { viewOf } from '../../core/memory/views.js';
 
 export type { RtspLimits } from './limits.js';
 
@@ -16,6 +16,11 @@ const CR = 0x0d;
 const WAIT = -1;
 /** How much of the next read is joined to a piece of unknown length at a time. */
 const TEXT_STEP_BYTES = 256;
+/** Stands for the length of a body that has no Content-Length. */
+const UNSIZED = Infinity;
+/** What no SDP has: a line that is a frame or a reply, or a NUL. */
+const AFTER_SDP = /(?<=\n)(?:\$|RTSP\/\d)|\0/;
+const AFTER_SDP_BYTES = '\nRTSP/1'.length;
 const CONTROL_CHARACTERS = /[^\t\x20-\x7e\x80-\uffff]/g;
 
 /** Options of `RtspParser`. */
@@ -26,15 +31,34 @@ export interface RtspParserOptions extends RtspLimits {
   readonly warn?: Warn | undefined;
   /** Makes damage an `RTSP_MALFORMED` error, as suits a server. Default: false. */
   readonly strict?: boolean | undefined;
+  /** @internal True while the next 200 has a body, whatever its headers say. */
+  readonly expectsBody?: (() => boolean) | undefined;
 }
 
 /**
  * Reads one direction of an RTSP connection, in pieces of any size. It finds its place again after
  * junk or a frame that was cut short. Frames and bodies share the bytes that were pushed.
+ *
+ * @example
+ * ```ts
+ * import { parseTransports, RtspParser, rtspResponse, serializeRtspMessage } from 'millrace';
+ *
+ * const parser = new RtspParser({
+ *   onMessage(message) {
+ *     if (message.type !== 'request') return;
+ *     console.log(parseTransports(message.headers.get('Transport') ?? ''));
+ *     const headers = { CSeq: message.headers.get('CSeq') };
+ *     process.stdout.write(serializeRtspMessage(rtspResponse(200, { headers })));
+ *   },
+ * });
+ * parser.push(Buffer.from('SETUP rtsp://camera/1 RTSP/1.0\r\nCSeq: 3\r\n'));
+ * parser.push(Buffer.from('Transport: RTP/AVP/TCP\r\n\r\n'));
+ * ```
  */
 export class RtspParser {
   readonly #onMessage: (message: RtspMessage) => void;
   readonly #warn: Warn | undefined;
+  readonly #expectsBody: (() => boolean) | undefined;
   readonly #limits: Limits;
   /** Absent in strict mode, which believes every length. */
   readonly #inspector: FrameInspector | undefined;
@@ -45,7 +69,7 @@ export class RtspParser {
   #isLost = false;
   #isLast = false;
   #junkBytes = 0;
-  /** How much of an unfinished line has been searched for its end. */
+  /** How much of an unfinished line or unsized body has been searched for its end. */
   #lineBytes = 0;
   #head: MessageHead | undefined;
   #bodyLength: number | undefined;
@@ -53,6 +77,7 @@ export class RtspParser {
   constructor(options: RtspParserOptions) {
     this.#onMessage = options.onMessage;
     this.#warn = options.warn;
+    this.#expectsBody = options.expectsBody;
     this.#limits = resolveLimits(options);
     this.#inspector = options.strict ? undefined : new FrameInspector();
   }
@@ -60,6 +85,19 @@ export class RtspParser {
   /** @internal True while it holds a part of a message or a frame. */
   get isInMessage(): boolean {
     return this.#carry.length > 0 || this.#head !== undefined;
+  }
+
+  /** @internal What has come of a body with no Content-Length, while one is being read. */
+  get unsizedBody(): Buffer | undefined {
+    return this.#bodyLength === UNSIZED ? this.#carry.view() : undefined;
+  }
+
+  /** @internal Takes that body as whole. */
+  endUnsizedBody(): void {
+    const body = this.unsizedBody;
+    if (!body || !this.#head) return;
+    this.#lineBytes = 0;
+    this.#carry.drop(this.#readBody(body, 0, this.#head, body.length));
   }
 
   /** Reads the next bytes, which must not be changed afterwards. An error is final. */
@@ -89,6 +127,7 @@ export class RtspParser {
   /** Hands on what is still held. A frame or a message that is not whole is dropped. */
   end(): void {
     this.#isLast = true;
+    this.endUnsizedBody();
     this.#read(this.#carry.view(), 0);
     this.#carry.drop(this.#carry.length);
   }
@@ -155,6 +194,7 @@ export class RtspParser {
   }
 
   #readInMessage(bytes: Buffer, at: number, head: MessageHead): number {
+    if (this.#bodyLength === UNSIZED) return this.#readUnsizedBody(bytes, at, head);
     if (this.#bodyLength !== undefined) return this.#readBody(bytes, at, head, this.#bodyLength);
     // Some cameras leave out the empty line when a frame is waiting.
     if (bytes[at] === FRAME_MARK && this.#inspector) return this.#readBody(bytes, at, head, 0);
@@ -166,7 +206,21 @@ export class RtspParser {
       return end + 1;
     }
     this.#bodyLength = head.bodyLength();
+    if (this.#bodyLength === 0 && head.isSuccess && this.#expectsBody?.())
+      this.#bodyLength = UNSIZED;
     return this.#bodyLength > 0 ? end + 1 : this.#readBody(bytes, end + 1, head, 0);
+  }
+
+  #readUnsizedBody(bytes: Buffer, at: number, head: MessageHead): number {
+    const searched = Math.max(this.#lineBytes - AFTER_SDP_BYTES, 0);
+    const found = bytes.toString('latin1', at + searched).search(AFTER_SDP);
+    const length = found < 0 ? bytes.length - at : searched + found;
+    if (length > this.#limits.maxBodyBytes)
+      throw limitExceeded('a body', 'maxBodyBytes', this.#limits);
+    this.#lineBytes = found < 0 ? length : 0;
+    return found < 0
+      ? this.#wait(length + TEXT_STEP_BYTES)
+      : this.#readBody(bytes, at, head, length);
   }
 
   #readBody(bytes: Buffer, at: number, head: MessageHead, length: number): number {

@@ -5,6 +5,7 @@ import { findUserInfoEnd, parseAuthority, type Authority } from './authority.js'
 
 const DEFAULT_PORT = 554;
 const DEFAULT_SECURE_PORT = 322;
+const TUNNEL_PORTS = { http: 80, https: 443 };
 const SCHEME = /^([a-z][a-z\d+.-]{0,15}):\/\//i;
 
 // The text is never quoted: in a URL that does not parse, the password could be anywhere.
@@ -33,10 +34,13 @@ function decodeValidEscapes(text: string): string {
   });
 }
 
-function parseUserInfo(text: string): Credentials {
+export function parseUserInfo(text: string): Credentials {
   const [username = '', ...rest] = text.split(':');
   return { username: decodeValidEscapes(username), password: decodeValidEscapes(rest.join(':')) };
 }
+
+/** What it takes to connect to a server, by any protocol. */
+export type Endpoint = Pick<RtspUrl, 'secure' | 'host' | 'port' | 'origin'>;
 
 /** An `rtsp://` or `rtsps://` URL as people paste it. Printing it never shows a password. */
 export class RtspUrl {
@@ -84,6 +88,14 @@ export class RtspUrl {
   /** The scheme, host and port, as they were written. */
   get origin(): string {
     return this.#origin;
+  }
+
+  /** @internal Where an HTTP tunnel to it is dialled: at its port, or with none at that of the web. */
+  get tunnelEndpoint(): Endpoint {
+    const { secure, host } = this;
+    const scheme = secure ? 'https' : 'http';
+    const port = /:\d+$/.test(this.#origin) ? this.port : TUNNEL_PORTS[scheme];
+    return { secure, host, port, origin: this.#origin.replace(SCHEME, `${scheme}://`) };
   }
 
   /** The path with the query. May be empty. */

@@ -17,6 +17,8 @@ interface Level {
   readonly control: string | undefined;
   readonly direction: string | undefined;
   readonly range: string | undefined;
+  /** The picture size that an attribute states, as `fmtp` would. */
+  readonly size: { readonly width: string; readonly height: string } | undefined;
 }
 
 /** What one `m=` section says, with no meaning given to it yet. */
@@ -25,6 +27,7 @@ export interface Section extends Level {
   readonly media: string;
   /** The words after the protocol: payload types, or a vendor's own. */
   readonly formats: readonly string[];
+  readonly frameRate: number | undefined;
   readonly rtpmaps: ReadonlyMap<number, Encoding>;
   readonly fmtps: ReadonlyMap<number, Readonly<Record<string, string>>>;
 }
@@ -37,6 +40,12 @@ export interface NormalizedSdp extends Level {
 
 const LINE_END = /[\r\n\u2028\u2029]/;
 const CONTROL_CHARACTERS = /[^\P{Cc}\t\r\n]|\ufeff/gu;
+/** The attributes in which cameras state a picture size. */
+const SIZES = new Map([
+  ['x-dimensions', /^(?<width>\d{1,5}) ?[,x] ?(?<height>\d{1,5})$/],
+  ['framesize', /^(?:\d{1,3} )?(?<width>\d{1,5}) ?[-x*,] ?(?<height>\d{1,5})$/],
+  ['cliprect', /^0, ?0, ?(?<height>\d{1,5}), ?(?<width>\d{1,5})$/],
+]);
 const DIRECTIONS = ['sendrecv', 'recvonly', 'sendonly', 'inactive'];
 
 /**
@@ -87,10 +96,13 @@ function rewriteAttribute(attribute: string): string[] {
   const content = value.replace(/^: ?/, '');
   if (!content) return [];
   if (name === 'control' || name === 'range') return [`a=${name}:${content}`];
+  const size = SIZES.get(name)?.exec(content)?.groups;
+  if (size) return [`a=size:${size.width ?? ''},${size.height ?? ''}`];
 
   const [prefix = '', digits = ''] = /^(\d*)[ :;]*/.exec(content) ?? [];
   const payloadType = toPayloadType(digits);
   const rest = content.slice(prefix.length);
+  if (name === 'framerate') return [`a=framerate:${/^\d{1,3}(\.\d+)?/.exec(content)?.[0] ?? 0}`];
   if (name === 'fmtp') return [`a=fmtp:${payloadType} ${rest}`];
   if (name !== 'rtpmap') return [];
   const [encodingName = '', ...numbers] = rest.split(/[ /]+/, 3);
@@ -100,9 +112,19 @@ function rewriteAttribute(attribute: string): string[] {
 }
 
 function readLevel({ control, direction, invalid }: Attributes): Level {
-  // Range is the only attribute let through that sdp-transform does not know.
-  const range = invalid?.[0]?.value.toString().slice('range:'.length);
-  return { control: control?.toString(), direction, range };
+  // sdp-transform lists the attributes that it does not know as invalid.
+  const unknown = (prefix: string): string | undefined =>
+    invalid
+      ?.map(({ value }) => value.toString())
+      .find((line) => line.startsWith(prefix))
+      ?.slice(prefix.length);
+  const [width, height] = unknown('size:')?.split(',') ?? [];
+  return {
+    control: control?.toString(),
+    direction,
+    range: unknown('range:'),
+    size: width && height ? { width, height } : undefined,
+  };
 }
 
 function readSection(media: Media): Section {
@@ -126,6 +148,7 @@ function readSection(media: Media): Section {
     formats: String(media.payloads ?? '')
       .split(/[ ,]/)
       .filter(Boolean),
+    frameRate: positive(media.framerate, 1000),
     rtpmaps,
     fmtps: new Map([...parameters].map(([type, text]) => [type, readParameters(text)])),
   };

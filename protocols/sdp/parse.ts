@@ -22,6 +22,15 @@ export interface SessionDescription {
  * `baseUrl`. Throws `SDP_INVALID` only if there is no media section at all.
  */
 export function parseSdp(text: string, baseUrl = ''): SessionDescription {
+  return parseDescription(text, baseUrl, false);
+}
+
+/** The same, for the reply to a DESCRIBE that may have asked for ONVIF's back channel. */
+export function parseDescription(
+  text: string,
+  baseUrl: string,
+  hasAskedForBackchannel: boolean,
+): SessionDescription {
   const { name, control = '*', direction, sections, ...session } = normalizeSdp(text);
   if (sections.length === 0) {
     throw new MillraceError(
@@ -34,10 +43,16 @@ export function parseSdp(text: string, baseUrl = ''): SessionDescription {
   // RFC 2326 does not say so, but ffmpeg, live555 and gortsplib do, and cameras rely on it.
   const trackBase = /^rtsps?:\/\//i.test(control) ? controlUrl : baseUrl;
   // Some cameras mark what they send as `sendonly`, so the mark counts only beside its opposite.
-  const marksDirections = sections.some((it) => (it.direction ?? direction) === 'recvonly');
+  const marksDirections = sections.some((it) => {
+    const own = it.direction ?? direction;
+    return own === 'recvonly' || (hasAskedForBackchannel && own !== 'sendonly');
+  });
 
   const tracks = sections.map((section, index): RtspTrack => {
-    const [rtp, ...alternatives] = sectionFormats(section);
+    const [rtp, ...alternatives] = sectionFormats({
+      ...section,
+      size: section.size ?? session.size,
+    });
     return Object.freeze({
       index,
       ...rtp,

@@ -12,6 +12,7 @@ declare module 'sdp-transform' {
   export interface Media extends Attributes {
     type: Text;
     payloads?: Text;
+    framerate?: Text;
     rtp: { payload: number; codec: Text; rate?: Text; encoding?: Text }[];
     fmtp: { payload: number; config: Text }[];
   }

@@ -79,18 +79,21 @@ function toFormat(
   const codec = findCodecByEncoding(encodingName);
   const type = codec?.type ?? mediaType(section);
   const payloadType = listedType === NO_PAYLOAD_TYPE ? FIRST_DYNAMIC_TYPE : listedType;
+  // JPEG alone needs it: other video has its size in its parameter sets.
+  const size = codec?.name === 'mjpeg' ? section.size : undefined;
   const at = (clockRate: number): RtpFormat =>
     Object.freeze({
       type,
       codec: codec?.name ?? encodingName.toLowerCase(),
       clockRate,
+      ...(type === 'video' && section.frameRate && { frameRate: section.frameRate }),
       rtpmap: Object.freeze({
         payloadType,
         encodingName,
         clockRate,
         ...(channels && { channels }),
       }),
-      fmtp,
+      fmtp: size ? Object.freeze({ ...size, ...fmtp }) : fmtp,
     });
   if (declaredRate) return at(declaredRate);
   if (type !== 'audio') return at(90_000);

@@ -5,11 +5,11 @@ const STEADY_MS = 70;
 const TOLERANCE_MS = 20;
 /** Clocks differ by less than this, so no more of a window's length is corrected at a time. */
 const MAX_DRIFT = 0.02;
-/** Sound that has settled this far behind was paused without its timestamps saying so. */
+/** Audio that has settled this far behind was paused without its timestamps saying so. */
 const PAUSED_MS = 500;
 
 /**
- * Notices sound drifting from the picture by the order in which their packets arrive. That order
+ * Notices audio drifting from the video by the order in which their packets arrive. That order
  * holds however fast media is sent, and needs no sender report to be true.
  */
 export class DriftMeter {
@@ -19,9 +19,9 @@ export class DriftMeter {
   #means: number[] = [];
   #baselineMs: number | undefined;
 
-  /** How far ahead of the picture the sound was at first. */
-  get baselineMs(): number {
-    return this.#baselineMs ?? 0;
+  /** How far ahead of the video the audio was at first. */
+  get baselineMs(): number | undefined {
+    return this.#baselineMs;
   }
 
   /** Forgets all but the baseline. */
@@ -31,22 +31,22 @@ export class DriftMeter {
     this.#means = [];
   }
 
-  /** Accepts that the sound was moved on purpose, so that this is not taken for drift. */
+  /** Accepts that the audio was moved on purpose, so that this is not taken for drift. */
   moveBaseline(byMs: number): void {
     this.#means = this.#means.map((mean) => mean + byMs);
     this.#sumMs += byMs * this.#samples;
     if (this.#baselineMs !== undefined) this.#baselineMs += byMs;
   }
 
-  /** Takes the times of sound and picture that arrived together. Returns how far to move the sound. */
-  add(soundMs: number, pictureMs: number): number {
-    this.#windowStartMs ??= pictureMs;
-    this.#sumMs += soundMs - pictureMs;
-    const lengthMs = pictureMs - this.#windowStartMs;
+  /** Takes the times of audio and video that arrived together. Returns how far to move the audio. */
+  add(audioMs: number, videoMs: number): number {
+    this.#windowStartMs ??= videoMs;
+    this.#sumMs += audioMs - videoMs;
+    const lengthMs = videoMs - this.#windowStartMs;
     if (++this.#samples < MIN_WINDOW_SAMPLES || lengthMs < WINDOW_MS) return 0;
 
     this.#means = [...this.#means.slice(-2), this.#sumMs / this.#samples];
-    this.#windowStartMs = pictureMs;
+    this.#windowStartMs = videoMs;
     this.#sumMs = this.#samples = 0;
     const correctionMs = this.#correction(lengthMs);
     this.#means = this.#means.map((mean) => mean + correctionMs);

@@ -21,7 +21,7 @@ export class Wallclock {
   report(wallclock: number, mediaMs: number, arrivalMs: number): void {
     if (this.#isRecorded) return;
     const zero = wallclock - mediaMs;
-    // Media that comes faster than real time leaves our clock behind, but stays true to itself.
+    // Media faster than real time outruns our clock, so agreeing with the last report is enough.
     const errorMs = Math.min(
       Math.abs(wallclock - arrivalMs),
       Math.abs(zero - (this.#zero ?? Infinity)),

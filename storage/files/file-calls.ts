@@ -1,15 +1,4 @@
-import {
-  close,
-  closeSync,
-  open,
-  openSync,
-  rename,
-  renameSync,
-  unlink,
-  unlinkSync,
-  writev,
-  writevSync,
-} from 'node:fs';
+import fs from 'node:fs';
 import { statfs } from 'node:fs/promises';
 import { promisify } from 'node:util';
 
@@ -17,19 +6,21 @@ const TMPFS = 0x01021994;
 
 /** What writing a file takes. Plain descriptors cost a good deal less than a `FileHandle` does. */
 export interface FileCalls {
-  open(path: string, flags: string): Promise<number>;
-  writev(descriptor: number, pieces: Buffer[]): Promise<{ bytesWritten: number }>;
+  open(path: string, flags: string, mode?: number): Promise<number>;
+  writev(descriptor: number, pieces: Buffer[], at?: number): Promise<{ bytesWritten: number }>;
   close(descriptor: number): Promise<void>;
   rename(from: string, to: string): Promise<void>;
   unlink(path: string): Promise<void>;
+  access(path: string): Promise<void>;
 }
 
 export const THREADED: FileCalls = {
-  open: promisify(open),
-  writev: promisify(writev),
-  close: promisify(close),
-  rename: promisify(rename),
-  unlink: promisify(unlink),
+  open: promisify(fs.open),
+  writev: promisify(fs.writev),
+  close: promisify(fs.close),
+  rename: promisify(fs.rename),
+  unlink: promisify(fs.unlink),
+  access: promisify(fs.access),
 };
 
 function direct<Values extends unknown[], Result>(
@@ -39,14 +30,17 @@ function direct<Values extends unknown[], Result>(
 }
 
 const DIRECT: FileCalls = {
-  open: direct(openSync),
-  writev: direct((descriptor, pieces) => ({ bytesWritten: writevSync(descriptor, pieces) })),
-  close: direct(closeSync),
-  rename: direct(renameSync),
-  unlink: direct(unlinkSync),
+  open: direct(fs.openSync),
+  writev: direct((descriptor, pieces, at) => ({
+    bytesWritten: fs.writevSync(descriptor, pieces, at),
+  })),
+  close: direct(fs.closeSync),
+  rename: direct(fs.renameSync),
+  unlink: direct(fs.unlinkSync),
+  access: direct(fs.accessSync),
 };
 
-/** A folder in memory never keeps a call waiting, and there the trip to a thread costs more than the call. */
+/** On tmpfs, synchronous calls never block, and cost less than a trip to the thread pool. */
 export async function callsFor(directory: string): Promise<FileCalls> {
   const { type } = await statfs(directory).catch(() => ({ type: 0 }));
   return process.platform === 'linux' && type === TMPFS ? DIRECT : THREADED;

@@ -1,10 +1,15 @@
 import { MillraceError, systemCode, toMillraceError } from '../../core/errors.js';
 
+export function isDiskFull(thrown: unknown): boolean {
+  const code = systemCode(thrown);
+  return code === 'ENOSPC' || code === 'EDQUOT' || code === 'EFBIG';
+}
+
 /** The error for output that could not be written to `place`. */
 export function outputError(cause: unknown, place: string): MillraceError {
   if (cause instanceof MillraceError) return cause;
   const code = systemCode(cause);
-  if (code === 'ENOSPC' || code === 'EDQUOT' || code === 'EFBIG') {
+  if (code && isDiskFull(cause)) {
     return new MillraceError(
       'DISK_FULL',
       `There is no space left for ${place} (${code}). What was finished is intact. Free some space.`,
@@ -23,6 +28,6 @@ export function outputError(cause: unknown, place: string): MillraceError {
 export function noMedia(): MillraceError {
   return new MillraceError(
     'NO_MEDIA',
-    'The stream ended before any media could be written. Check that the camera sends key frames.',
+    'The stream ended before any media could be written. Check that the source has key frames.',
   );
 }

@@ -4,12 +4,16 @@ import { MillraceError, systemCode, toMillraceError } from '../../core/errors.js
 import type { RandomAccess } from '../../protocols/mp4/file-reader.js';
 
 const WINDOW_BYTES = 512 * 1024;
-/** Tracks that are not interleaved each need one. */
+/** Tracks that are not interleaved each need a read window of their own. */
 const WINDOWS = 4;
+
+/** What to run on a file whose video, or whose audio alone, cannot be used. */
+export const REENCODE_VIDEO = 'ffmpeg -i IN -c:v libx264 -c:a aac OUT.mp4';
+export const REENCODE_AUDIO = 'ffmpeg -i IN -c:v copy -c:a aac OUT.mp4';
 
 function inputError(cause: unknown, path: string): MillraceError {
   const reason = systemCode(cause) ?? toMillraceError(cause).message;
-  const advice = 'Give the path of an MP4 file, or a URL that starts with rtsp://.';
+  const advice = 'Give the path of a media file, or a URL such as one that starts with rtsp://.';
   return new MillraceError('INPUT_NOT_READABLE', `Cannot read ${path} (${reason}). ${advice}`, {
     cause,
   });
@@ -20,8 +24,7 @@ export function noUsableFileTrack(codecs: Iterable<string>, purpose: string): Mi
   return new MillraceError(
     'NO_USABLE_TRACK',
     `No track of the file can be used for ${purpose}. Found: ${[...codecs].join(', ') || 'none'}. ` +
-      'Give a file with H.264 or H.265 video, or re-encode this one: ' +
-      'ffmpeg -i IN -c:v libx264 -c:a aac OUT.mp4',
+      `Give a file with H.264 or H.265 video, or re-encode this one: ${REENCODE_VIDEO}`,
   );
 }
 
@@ -52,7 +55,7 @@ export class InputFile implements RandomAccess {
     }
   }
 
-  /** The bytes are the caller's own. */
+  /** Returns a Buffer that the caller may keep or change. */
   async read(offset: number, length: number): Promise<Buffer> {
     const end = Math.min(offset + length, this.size);
     if (length > WINDOW_BYTES / 2) return this.#readExactly(offset, end);
@@ -71,8 +74,12 @@ export class InputFile implements RandomAccess {
     return this.#handle.close();
   }
 
-  async #readExactly(start: number, end: number): Promise<Buffer> {
-    const bytes = Buffer.allocUnsafe(Math.max(end - start, 0));
+  #readExactly(start: number, end: number): Promise<Buffer> {
+    return this.readInto(Buffer.allocUnsafe(Math.max(end - start, 0)), start);
+  }
+
+  /** Fills `bytes`, and returns them. */
+  async readInto(bytes: Buffer, start: number): Promise<Buffer> {
     try {
       for (let at = 0; at < bytes.length;) {
         const { bytesRead } = await this.#handle.read(bytes, at, bytes.length - at, start + at);

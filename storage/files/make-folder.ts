@@ -1,15 +1,15 @@
 import { mkdir, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { systemCode } from '../../core/errors.js';
+import { bestEffort, systemCode } from '../../core/errors.js';
 
 async function makeOne(path: string): Promise<void> {
   await mkdir(path).catch(async (thrown: unknown) => {
-    const found = await stat(path).catch(() => undefined);
+    const found = await stat(path).catch(bestEffort);
     if (!found?.isDirectory()) throw thrown;
   });
 }
 
-/** Makes a folder and its parents. Node's `recursive` never returns where a parent takes no children. */
+/** Makes a folder and its parents. Node's `recursive` hangs where mkdir keeps giving ENOENT. */
 export async function makeFolder(path: string): Promise<void> {
   try {
     await makeOne(path);

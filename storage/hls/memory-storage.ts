@@ -10,7 +10,7 @@ export class MemoryStorage implements HlsStorage {
 
   read(name: string): Promise<Buffer | undefined> {
     const pieces = this.#files.get(name);
-    // Joined at the first reader's cost, because most files never have one.
+    // The pieces are joined at the first read, because most files are never read.
     if (pieces && pieces.length !== 1) this.#files.set(name, [Buffer.concat(pieces)]);
     return Promise.resolve(this.#files.get(name)?.[0]);
   }

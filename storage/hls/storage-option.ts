@@ -5,7 +5,9 @@ import type { HlsStorage } from './storage.js';
 
 /** Where an HLS stream is. Give one of the two. */
 export interface HlsLocation {
+  /** The folder that holds the playlists and segments. */
   readonly directory?: string | undefined;
+  /** Holds them in place of a folder, such as a `MemoryStorage`. */
   readonly storage?: HlsStorage | undefined;
 }
 

@@ -2,6 +2,8 @@ import { MillraceError } from '../../core/errors.js';
 import { durationOption, integerOption, invalidOption } from '../../core/options.js';
 import type { RetentionOptions } from './retention.js';
 
+export const USUAL_FILE_DURATION_MS = 600_000;
+
 /** How a folder of recordings is kept. */
 export interface RotationOptions extends RetentionOptions {
   /** A file ends at the first key frame after this long. Default: 600,000. */
@@ -24,18 +26,23 @@ export interface RecorderOptions extends RotationOptions {
   readonly preEventBytes?: number | undefined;
   /** @internal */
   readonly guard?: RecordingGuard | undefined;
+  /** @internal Called after each write, with the size of the open file. */
+  readonly onWrite?: ((fileBytes: number) => void) | undefined;
 }
 
 /** Throws for a wrong option. */
 export function checkRecorderOptions(options: RecorderOptions): void {
-  const { path, directory, fileDurationMs, maxAgeMs, maxBytes } = options;
+  const { path, directory, fileDurationMs, maxAgeMs, maxBytes, minFreeBytes } = options;
   if ((path === undefined) === (directory === undefined)) {
     throw new MillraceError('INVALID_OPTION', 'Give one of the options "path" and "directory".');
   }
   const place = path ?? directory;
   if (typeof place !== 'string' || !place)
     throw invalidOption(path === undefined ? 'directory' : 'path', 'a path', place);
-  if (path !== undefined && (fileDurationMs ?? maxAgeMs ?? maxBytes) !== undefined) {
+  if (
+    path !== undefined &&
+    (fileDurationMs ?? maxAgeMs ?? maxBytes ?? minFreeBytes) !== undefined
+  ) {
     throw new MillraceError(
       'INVALID_OPTION',
       'Rotation and retention need a folder, not one file.',
@@ -43,7 +50,7 @@ export function checkRecorderOptions(options: RecorderOptions): void {
   }
   durationOption('fileDurationMs', fileDurationMs ?? 1);
   durationOption('preEventMs', options.preEventMs ?? 0, 0);
-  for (const name of ['maxAgeMs', 'maxBytes', 'preEventBytes'] as const)
+  for (const name of ['maxAgeMs', 'maxBytes', 'minFreeBytes', 'preEventBytes'] as const)
     integerOption(name, options[name] ?? 1);
 }
 

@@ -33,8 +33,8 @@ describe('the config file', () => {
       ...{
         port: 8081,
         record: join(dirname(path), 'recordings'),
-        maxAge: 2_592_000_000,
-        maxSize: 1.5e9,
+        maxAge: { value: 2_592_000_000, isBare: false },
+        maxSize: { value: 1.5e9, isBare: false },
       },
       login: { username: 'ann', password: '0071' },
       streams: new Map([
@@ -86,7 +86,7 @@ describe('the config file', () => {
     'port: 1\nport: 2': /line 2: .*twice/,
     'streams:\n\ta: b': /line 2: Indent with spaces/,
     'streams:\n  ../a: b.mp4': /line 2: .*letters, digits/,
-    'streams:\n  a: http://u:hunter2@host/': /line 2: .*scheme/,
+    'streams:\n  a: ftp://u:hunter2@host/': /line 2: .*scheme/,
     'streams:\n  a: rtsp://u:${UNSET}@host/': /line 2: .*UNSET is not set/,
     'streams:\n  a: rtsp//u:hunter2@host/s': /line 2: Not an RTSP URL/,
     'streams:\n  a: “rtsp://u:hunter2@host/s”': /line 2: Not an RTSP URL/,

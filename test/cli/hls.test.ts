@@ -62,7 +62,7 @@ describe('millrace hls', () => {
     [url],
     ['hls', url],
     ['hls', url, '--out', 'out', '--window', 'soon'],
-    ['hls', url.replace('rtsp', 'http'), '--out', 'out'],
+    ['hls', url.replace('rtsp', 'ftp'), '--out', 'out'],
   ]) {
     it(`exits 2 for the usage "${words.join(' ').replace('me:s3cret@', '')}"`, async () => {
       const { status, stderr } = await millrace(words, { cwd: temporaryFolder() }).exited;

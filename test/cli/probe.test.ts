@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import { clip, closedUrl, startCamera, withLogin } from '../support/camera.js';
 import { millrace } from '../support/cli.js';
+import { slowVideoCamera } from '../support/endurance.js';
 
 const SECTIONS = [
   'm=audio 0 RTP/AVP 8',
@@ -37,6 +38,17 @@ describe('millrace probe', () => {
       /^0: video h264, 640x360, 3\.1 fps, \d+ kbit\/s, a key frame every 8\.0 s/,
     );
     expect(stdout).to.contain('Key frames are 8 s apart: HLS will lag; lower the I-frame interval');
+  });
+
+  it('names a false clock in its advice, and in --json', async () => {
+    await using camera = await slowVideoCamera(0.01);
+    const { stdout } = await millrace(['probe', camera.url, '--play', '--duration=20', '--json'])
+      .exited;
+    const { timeline, advice } = JSON.parse(stdout);
+    expect(timeline.state).to.equal('repaired');
+    expect(advice.join('\n')).to.match(
+      /^The video clock is false.* advance 0\.9[56]\d? s in a second/m,
+    );
   });
 
   it('prints the exchange with --verbose, and no secret', async () => {

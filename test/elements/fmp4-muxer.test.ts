@@ -5,6 +5,7 @@ import type { Frame, Mp4Chunk } from '../../core/chunks.js';
 import { Fmp4Muxer } from '../../elements/fmp4-muxer.js';
 import { ManualClock } from '../../testing/manual-clock.js';
 import { clip, failure, short } from '../support/camera.js';
+import { judgeConservation, judgeMp4 } from '../support/judge/index.js';
 import { mux, runsOf } from '../support/mp4.js';
 import { hex, packet, rtpFormat, through } from '../support/rtp.js';
 
@@ -14,20 +15,18 @@ const shifted = (frames: readonly Frame[], seconds: number) =>
     return { ...it, pts: it.pts + ticks, dts: it.dts + ticks };
   });
 
-function expectSeamless(chunks: readonly Mp4Chunk[]) {
-  const ends = new Map<number, number>();
-  for (const { trackId, dts, ticks } of chunks.flatMap(runsOf)) {
-    expect(dts).to.equal(ends.get(trackId) ?? dts);
-    ends.set(trackId, dts + ticks);
-  }
-  return [...ends.values()];
+/** Where each track ends, in its own ticks. */
+function endsOf(chunks: readonly Mp4Chunk[]) {
+  const { tracks } = judgeMp4(chunks).at(-1)!;
+  return tracks.map(({ samples }) => samples.at(-1)!.dts + samples.at(-1)!.duration);
 }
 
 describe('Fmp4Muxer', () => {
   it('interleaves tracks in fragments that run on exactly, and start at each key frame', async () => {
     const [init, ...fragments] = await mux([clip.video, clip.audio]);
     expect(init.kind).to.equal('init');
-    expect(expectSeamless(fragments)).to.deep.equal([8 * 90_000, 8 * 48_000]);
+    expect(endsOf([init, ...fragments])).to.deep.equal([8 * 90_000, 8 * 48_000]);
+    judgeConservation([clip.video, clip.audio], judgeMp4([init, ...fragments]));
     expect(fragments.filter(({ keyframe }) => keyframe)).to.have.length(8);
     fragments.forEach((fragment, index) => {
       expect(fragment.durationMs).to.be.within(40, 500);
@@ -45,7 +44,7 @@ describe('Fmp4Muxer', () => {
       { length: 1000 },
       (_, minute) => shifted([short.video[0]], 60 * minute)[0],
     );
-    expect(expectSeamless(await mux([frames]))).to.deep.equal([1000 * 60 * 90_000]);
+    expect(endsOf(await mux([frames]))).to.deep.equal([1000 * 60 * 90_000]);
   });
 
   it('writes a new init segment when the format changes, and none for an equal one', async () => {
@@ -59,12 +58,12 @@ describe('Fmp4Muxer', () => {
     const inits = chunks.flatMap(({ kind }, index) => (kind === 'init' ? [index] : []));
     expect(inits).to.have.length(2);
     expect(chunks[inits[1] + 1]).to.include({ discontinuity: true, keyframe: true });
-    expect(expectSeamless(chunks)).to.deep.equal([6 * 90_000]);
+    expect(endsOf(chunks)).to.deep.equal([6 * 90_000]);
   });
 
   it('fills gaps in the sound, so that it stays with the picture', async () => {
     const gappy = clip.audio.filter((_, index) => index > 60 && (index < 150 || index > 250));
-    const [, soundEnd] = expectSeamless(await mux([clip.video, gappy]));
+    const [, soundEnd] = endsOf(await mux([clip.video, gappy]));
     expect(soundEnd).to.be.closeTo(8 * 48_000, 1024);
   });
 
@@ -82,7 +81,7 @@ describe('Fmp4Muxer', () => {
   });
 
   it('muxes sound alone', async () => {
-    expect(expectSeamless(await mux([clip.audio]))).to.deep.equal([8 * 48_000]);
+    expect(endsOf(await mux([clip.audio]))).to.deep.equal([8 * 48_000]);
   });
 
   it('goes on with new inputs while it is kept open', async () => {
@@ -91,7 +90,7 @@ describe('Fmp4Muxer', () => {
     for (const seconds of [0, 2, 0])
       await pipeline(Readable.from(shifted(short.video, seconds)), muxer.input());
     muxer.end();
-    expect(expectSeamless(await chunks)).to.deep.equal([6 * 90_000]);
+    expect(endsOf(await chunks)).to.deep.equal([6 * 90_000]);
   });
 
   it('leaves out what MP4 cannot carry, and fails if that is all', async () => {
@@ -110,7 +109,8 @@ describe('Fmp4Muxer', () => {
   it('with maxHoldMs, lets sound out while the picture stands still, and loses none', async () => {
     const stalling = clip.video.filter((_, index) => index < 40 || index >= 175);
     const chunks = await mux([stalling, clip.audio], { maxHoldMs: 500 });
-    expect(expectSeamless(chunks)).to.deep.equal([8 * 90_000, 8 * 48_000]);
+    expect(endsOf(chunks)).to.deep.equal([8 * 90_000, 8 * 48_000]);
+    judgeConservation([stalling, clip.audio], judgeMp4(chunks));
     const sound = chunks.flatMap(runsOf).filter(({ trackId }) => trackId === 2);
     for (const { ticks } of sound) expect(ticks / 48).to.be.below(1050);
     expect(chunks.reduce((sum, it) => sum + it.durationMs, 0)).to.be.closeTo(8000, 0.01);

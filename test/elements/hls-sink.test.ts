@@ -7,9 +7,12 @@ import type { Frame } from '../../core/chunks.js';
 import { Fmp4Muxer } from '../../elements/fmp4-muxer.js';
 import { HlsSink, type HlsSinkOptions } from '../../elements/hls/hls-sink.js';
 import { FileStorage } from '../../storage/hls/file-storage.js';
+import { MemoryStorage } from '../../storage/hls/memory-storage.js';
 import { writeAll } from '../../storage/files/write-all.js';
 import { failure, short } from '../support/camera.js';
 import { JudgingStorage, parseIndex, parseMedia } from '../support/hls-rules.js';
+import { judgeConservation, syntheticAudio, syntheticVideo } from '../support/judge/index.js';
+import { mux } from '../support/mp4.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
 
 /** Pictures that only a muxer would believe. */
@@ -18,7 +21,7 @@ function* pictures(count: number, group: number, ticks = 3600): Generator<Frame>
     const [pts, keyframe] = [index * ticks, index % group === 0];
     yield {
       ...short.video[1],
-      data: Buffer.alloc(8),
+      data: Buffer.of(0, 0, 0, 4, keyframe ? 0x65 : 0x41, 1, 2, 3),
       pts,
       dts: pts,
       keyframe,
@@ -49,11 +52,23 @@ describe('HlsSink', () => {
     expect(await durations(pictures(50, 25), { segmentDurationMs: 500 })).to.deep.equal([1, 1]);
   });
 
+  it('ends at a key frame that is due just after the target, as with 25 pictures at 24 a second', async () => {
+    expect(await durations(pictures(150, 25, 3750))).to.deep.equal([2.08333, 2.08333, 2.08333]);
+  });
+
   it('keeps the target where key frames are too far apart, and warns once', async () => {
     const result = await durations(pictures(400, 200));
     expect(result.pop()).to.equal('KEYFRAMES_TOO_FAR_APART');
     expect(Math.max(...(result as number[]))).to.be.at.most(2);
     expect((result as number[]).reduce((a, b) => a + b)).to.be.closeTo(16, 0.001);
+  });
+
+  it('does not warn of open GOPs of 2 s, whose key frames are a few pictures early or late', async () => {
+    const frames = [...pictures(250, 1)].map((it, index) => ({
+      ...it,
+      keyframe: [0, 46, 100, 146, 200].includes(index),
+    }));
+    expect(await durations(frames)).not.to.include('KEYFRAMES_TOO_FAR_APART');
   });
 
   it('writes an index with CODECS, RESOLUTION and BANDWIDTH, into a folder that it makes', async () => {
@@ -75,10 +90,21 @@ describe('HlsSink', () => {
       discontinuity: index % 200 === 100,
     }));
     await write(frames, { storage, windowMs: 8000 });
-    expect(storage.latest).to.include({ endlist: true, mediaSequenceBase: 26 });
+    expect(storage.latest).to.include({ endlist: true, mediaSequenceBase: 29 });
     expect(storage.latest.discontinuitySequenceBase).to.equal(6);
-    expect(storage.deleted.join()).to.contain('segment-0-').and.not.contain('too early');
-    expect((await storage.open()).length).to.be.below(15);
+    expect(storage.deleted.join()).to.contain('segment-5-');
+    expect((await storage.open()).length).to.be.below(18);
+  });
+
+  it('passes every frame of five minutes through its window', async () => {
+    const tracks = [
+      syntheticVideo({ seconds: 300, frameRate: 29.97, gop: 30 }),
+      syntheticAudio({ seconds: 300 }),
+    ];
+    const storage = new JudgingStorage();
+    await pipeline(Readable.from(await mux(tracks)), new HlsSink({ storage }));
+    expect(storage.latest.endlist).to.equal(true);
+    judgeConservation(tracks, storage.judge.movies);
   });
 
   it('keeps its dates from stepping back with the clock', async () => {
@@ -95,22 +121,38 @@ describe('HlsSink', () => {
   });
 
   it('lists every segment of a long recording, without rewriting the playlist for each', async () => {
-    const storage = new JudgingStorage();
+    const storage = new MemoryStorage();
     let writes = 0;
-    storage.write = async (name, pieces) => {
-      if (name === 'media.m3u8' && ++writes > 200) storage.versions.push(parseMedia(pieces[0]));
+    storage.write = (name, pieces) => {
+      if (name === 'media.m3u8') writes++;
+      return MemoryStorage.prototype.write.call(storage, name, pieces);
     };
     await write(pictures(4000, 1, 45_000), { storage, mode: 'vod' });
-    expect(storage.latest.segments).to.have.length(1000);
+    expect(parseMedia((await storage.read('media.m3u8'))!).segments).to.have.length(1000);
     expect(writes).to.be.below(300);
   });
 
   it('continues a playlist that it finds, behind a discontinuity', async () => {
-    const storage = new JudgingStorage();
+    // Padding cannot come back, because the media sequence would step back.
+    const storage = new JudgingStorage({ waive: ['six-segments'] });
     for (const segmentDurationMs of [2000, 4000])
       await write(pictures(100, 25), { storage, segmentDurationMs });
     const marks = storage.latest.segments.map(({ discontinuity }) => Boolean(discontinuity));
     expect(marks).to.deep.equal([false, false, true, false]);
+  });
+
+  it('pads a young live playlist to six segments, and takes it up after a crash', async () => {
+    const storage = new JudgingStorage();
+    const chunks = await Readable.from(pictures(50, 25)).pipe(new Fmp4Muxer()).toArray();
+    const seen = [];
+    for (let run = 0; run < 7; run++) {
+      const sink = new HlsSink({ storage });
+      for (const chunk of chunks) await new Promise((resolve) => sink.write(chunk, resolve));
+      await new Promise((resolve) => sink.on('error', resolve).destroy(new Error('crash')));
+      const { entries, segments } = storage.latest;
+      seen.push(`${entries.length - segments.length}+${segments.length}`);
+    }
+    expect(seen).to.eql(['5+1', '5+2', '3+3', '2+4', '1+5', '0+6', '0+7']);
   });
 
   it('refuses to replace a foreign playlist, or to slide over a recording', async () => {
@@ -126,7 +168,7 @@ describe('HlsSink', () => {
     const storage = new JudgingStorage();
     const { write: store } = JudgingStorage.prototype;
     storage.write = async (name, pieces) => {
-      if (name.startsWith('segment-2-')) throw Object.assign(new Error('full'), { code: 'ENOSPC' });
+      if (name.startsWith('segment-7-')) throw Object.assign(new Error('full'), { code: 'ENOSPC' });
       await store.call(storage, name, pieces);
     };
     await failure(write(pictures(500, 25), { storage }), 'DISK_FULL');

@@ -13,9 +13,18 @@ import { aac } from '../../protocols/codecs/aac/codec.js';
 import { launchBrowser } from '../support/browser.js';
 import { clip, short, startCamera } from '../support/camera.js';
 import { ROOT } from '../support/cli.js';
-import { encodePcm, encodeVideo, frameOf, pattern, tone, x265 } from '../support/encoded.js';
+import {
+  encodeOpus,
+  encodePcm,
+  encodeVideo,
+  frameOf,
+  pattern,
+  tone,
+  x265,
+} from '../support/encoded.js';
 import { startGstreamerServer } from '../support/gstreamer-server.js';
 import { listen } from '../support/http.js';
+import { judgeHlsFolder } from '../support/judge/index.js';
 import { CLIP, decodeAudio, generate, pictureHashes, probe } from '../support/media.js';
 import { mux } from '../support/mp4.js';
 import { describeWith, run } from '../support/programs.js';
@@ -208,25 +217,29 @@ describeWith(['ffmpeg'], 'codecs sent to ffmpeg', () => {
   });
 });
 
-describeWith(['ffmpeg', 'chromium'], 'G.711 in Chromium', () => {
-  it('is heard at its pitch, through hls.js', async () => {
-    await using camera = await startCamera({
-      tracks: [clip.video.slice(0, 75), (await encodePcm('pcma')).frames],
-    });
-    const directory = temporaryFolder();
-    await new HlsPipeline({ source: camera.url, directory, onConnectionClosed: 'end' }).run();
-    const media = createHlsHandler({ directory });
-    await using site = await listen(
-      createServer((it, out) =>
-        media(it, out, () => out.end('<!doctype html><video loop></video>')),
-      ),
-    );
-    await using browser = await launchBrowser();
-    const page = await browser.newPage();
-    await page.goto(site.url);
-    await page.addScriptTag({ path: join(ROOT, 'dist/cli/web/hls.min.js') });
-    await page.click('video');
-    await page.evaluate(`
+describeWith(['ffmpeg', 'chromium'], 'audio in Chromium', () => {
+  const tones = { fLaC: () => encodePcm('pcma'), Opus: encodeOpus };
+  for (const [name, encode] of Object.entries(tones))
+    it(`is heard at its pitch through hls.js, as ${name}`, async () => {
+      await using camera = await startCamera({
+        tracks: [clip.video.slice(0, 75), (await encode()).frames],
+      });
+      const directory = temporaryFolder();
+      await new HlsPipeline({ source: camera.url, directory, onConnectionClosed: 'end' }).run();
+      judgeHlsFolder(directory);
+      expect(readFileSync(join(directory, 'index.m3u8'), 'utf8')).to.contain(`,${name}"`);
+      const media = createHlsHandler({ directory });
+      await using site = await listen(
+        createServer((it, out) =>
+          media(it, out, () => out.end('<!doctype html><video loop></video>')),
+        ),
+      );
+      await using browser = await launchBrowser();
+      const page = await browser.newPage();
+      await page.goto(site.url);
+      await page.addScriptTag({ path: join(ROOT, 'dist/web/hls.min.js') });
+      await page.click('video');
+      await page.evaluate(`
       const [video, hls, context] = [document.querySelector('video'), new Hls(), new AudioContext()];
       const analyser = context.createAnalyser();
       context.createMediaElementSource(video).connect(analyser).connect(context.destination);
@@ -239,6 +252,6 @@ describeWith(['ffmpeg', 'chromium'], 'G.711 in Chromium', () => {
         return peak > -45 && (levels.indexOf(peak) * context.sampleRate) / analyser.fftSize;
       };
       video.play();`);
-    expect(await (await page.waitForFunction('pitch()')).jsonValue()).to.be.closeTo(440, 25);
-  });
+      expect(await (await page.waitForFunction('pitch()')).jsonValue()).to.be.closeTo(440, 25);
+    });
 });

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, watch } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { Queue } from 'bullmq';
 import { expect } from 'chai';
 import { Redis } from 'ioredis';
@@ -9,28 +9,26 @@ import { clip, closedUrl, failure, startCamera, withLogin } from '../support/cam
 import { millrace } from '../support/cli.js';
 import { looped } from '../support/clips.js';
 import { picturesIn, playlistIn } from '../support/hls-output.js';
-import { expectSoundPlaylist } from '../support/hls-rules.js';
-import { CLIP, pictureHashes } from '../support/media.js';
+import { HlsJudge } from '../support/judge/index.js';
+import { CLIP, generate, pictureHashes } from '../support/media.js';
 import { describeWith } from '../support/programs.js';
 import { startRedis } from '../support/redis.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
+import { serveFolder } from '../support/web-folder.js';
 
 /** Judges every version of a folder's playlist against the one before. */
 function judgePlaylist(directory: string) {
   const watcher = watch(directory);
   const faults: unknown[] = [];
-  let latest: ReturnType<typeof playlistIn> | undefined;
+  const judge = new HlsJudge();
   watcher.on('change', () => {
     try {
-      if (!existsSync(join(directory, 'media.m3u8'))) return;
-      const now = playlistIn(directory);
-      expectSoundPlaylist(now, latest);
-      latest = now;
+      if (existsSync(join(directory, 'media.m3u8'))) judge.read(directory);
     } catch (fault) {
       faults.push(fault);
     }
   });
-  const length = () => latest?.segments.length ?? 0;
+  const length = () => judge.latest?.segments.length ?? 0;
   return {
     faults,
     async grows(by = 2) {
@@ -130,6 +128,28 @@ describeWith(['ffmpeg', 'redis'], 'jobs', () => {
       'future failed 1 JOB_VERSION',
     ]);
     expect(readdirSync(folder)).to.eql(['stored.mp4']);
+  });
+
+  it('convert MPEG-TS, Matroska and HLS', async () => {
+    const remuxed = (name: string) => generate(name, ['-i', CLIP.mp4, '-c', 'copy']);
+    await using redis = await startRedis();
+    await using site = await serveFolder(dirname(await remuxed('index.m3u8')));
+    await using queue = new JobQueue({ redis: redis.url });
+    await using worker = new JobWorker({ redis: redis.url, concurrency: 3 });
+    void worker.run();
+    const folder = temporaryFolder();
+    const sources = [await remuxed('clip.ts'), await remuxed('clip.mkv'), `${site.url}/index.m3u8`];
+    const paths = sources.map((_, index) => join(folder, `${index}.mp4`));
+    for (const [index, source] of sources.entries())
+      await queue.add({ command: 'convert', source, path: paths[index] }, { attempts: 1 });
+    await redis.until(async () =>
+      (await queue.list()).every(({ state }) => state !== 'running' && state !== 'waiting'),
+    );
+    expect((await queue.list()).map(({ state, error }) => error ?? state)).to.eql(
+      Array(3).fill('completed'),
+    );
+    const filmed = await pictureHashes(CLIP.video);
+    for (const path of paths) expect(await pictureHashes(path)).to.eql(filmed);
   });
 
   it('are passed on by a worker that lacks their variable', async () => {

@@ -1,10 +1,13 @@
 import { once } from 'node:events';
 import { expect } from 'chai';
-import { RtmpServer, RtspServer, type Frame, type Source } from '../../index.js';
+import { HlsPipeline, RtmpServer, RtspServer, type Frame, type Source } from '../../index.js';
 import { ManualClock } from '../../testing/index.js';
 import { pattern, tone, x264 } from '../support/encoded.js';
+import { picturesIn } from '../support/hls-output.js';
+import { judgeHlsFolder } from '../support/judge/index.js';
 import { generate } from '../support/media.js';
 import { describeWith, run, start } from '../support/programs.js';
+import { temporaryFolder } from '../support/temporary-folder.js';
 
 const movie = () =>
   generate('movie.mp4', [...pattern(), ...tone(), ...x264('bframes=2'), '-c:a', 'aac']);
@@ -69,8 +72,26 @@ for (const [Server, format] of [
         ...server.target,
       ]);
       readers.mount('/a', await server.published);
-      expect((await warned)[0].message).to.match(/no track of a known codec. Found: \w/);
+      expect((await warned)[0].message).to.match(
+        /no track that can be served over RTSP. Found: \w/,
+      );
       expect((await ffmpeg.exited).status).to.equal(1);
     });
   });
 }
+
+describeWith(['ffmpeg'], 'an RTSP publisher', () => {
+  it('needs no parameter sets in its SDP, as with -f tee', async () => {
+    await using server = new RtspServer({ port: 0 });
+    await server.listen();
+    const directory = temporaryFolder();
+    const done = once(server, 'publish').then(([source]) =>
+      new HlsPipeline({ source: source as Source, directory }).run(),
+    );
+    const target = `[f=rtsp:rtsp_transport=tcp]${server.url}/live/a`;
+    await run('ffmpeg', [...pattern(), ...x264(), '-map', '0', '-f', 'tee', target]);
+    await done;
+    judgeHlsFolder(directory);
+    expect(await picturesIn(directory)).to.have.length(75);
+  });
+});

@@ -4,7 +4,7 @@ import { expect } from 'chai';
 import { clip, short, startCamera } from '../support/camera.js';
 import { millrace } from '../support/cli.js';
 import { picturesIn, playlistIn } from '../support/hls-output.js';
-import { expectSoundPlaylist } from '../support/hls-rules.js';
+import { judgePlaylist } from '../support/judge/index.js';
 import { CLIP, pictureHashes } from '../support/media.js';
 import { describeWith } from '../support/programs.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
@@ -25,7 +25,7 @@ describeWith(['ffmpeg'], 'millrace hls, restarted after SIGKILL', () => {
     const kept = contents();
 
     expect((await millrace(args).exited).status).to.equal(0);
-    expectSoundPlaylist(playlistIn(out), before);
+    judgePlaylist(playlistIn(out), before);
     expect(contents()).to.deep.equal(kept);
     const all = await pictureHashes(CLIP.video);
     expect(await picturesIn(out)).to.deep.equal([

@@ -4,11 +4,13 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { HlsPipeline, RtmpServer } from '../../index.js';
+import { judgeHlsFolder } from '../support/judge/index.js';
 import { sample } from '../support/cli.js';
-import { pattern, tone, x264, x265 } from '../support/encoded.js';
+import { encodeVideo, pattern, tone, x264, x265 } from '../support/encoded.js';
 import { picturesIn, playlistIn, secondsIn } from '../support/hls-output.js';
 import { decodeAudio, generate, pictureHashes, probe } from '../support/media.js';
 import { describeWith, run, start } from '../support/programs.js';
+import { message, msOf, VIDEO } from '../support/publishers.js';
 import { chunked, opening } from '../support/rtmp.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
 
@@ -97,6 +99,38 @@ describeWith(['ffmpeg'], 'RtmpServer', () => {
     expect(await picturesIn(server.directory)).to.eql(await pictureHashes(path));
   });
 
+  for (const [muxer, target] of Object.entries({
+    tee: (url: string) => [`[f=flv]${url}`],
+    fifo: (url: string) => ['-fifo_format', 'flv', url],
+  })) {
+    it(`takes ffmpeg's -f ${muxer}, which sends an empty header and Annex B`, async () => {
+      await using server = await ingest();
+      const encode = [...pattern(), ...tone(), ...x264(), '-c:a', 'aac', '-map', '0', '-map', '1'];
+      await run('ffmpeg', [...encode, '-f', muxer, ...target(`${server.url}/live/key`)]);
+      await server.done;
+      judgeHlsFolder(server.directory);
+      expect(await picturesIn(server.directory)).to.have.length(75);
+      const sound = await decodeAudio(join(server.directory, 'index.m3u8'));
+      expect(sound.seconds).to.be.closeTo(3, 0.15);
+    });
+  }
+
+  for (const [name, head] of Object.entries({
+    'by Enhanced RTMP': Buffer.from('\x93hvc1', 'latin1'),
+    'under the codec id of H.264': Buffer.of(0x17, 1, 0, 0, 0),
+  })) {
+    it(`takes H.265 with no header, ${name}`, async () => {
+      const { path, frames } = await encodeVideo('h265');
+      await using server = await ingest();
+      const tags = frames.map((frame) => message(VIDEO, msOf(frame), head, frame.data));
+      connect(server.port, '127.0.0.1')
+        .resume()
+        .end(Buffer.concat([opening('key'), ...tags]));
+      await server.done;
+      expect(await picturesIn(server.directory)).to.eql(await pictureHashes(path));
+    });
+  }
+
   it('refuses a wrong key and a peer that is not RTMP, and serves the next', async () => {
     await using server = await ingest();
     let publishers = 0;
@@ -118,5 +152,16 @@ describeWith(['ffmpeg'], 'RtmpServer', () => {
     await run('ffmpeg', await push(`${(await program.waitForLine(/^rtmp:.*/))[0]}/k`));
     await program.waitForLine(/^Done/);
     expect(await picturesIn(directory)).to.eql(await pictureHashes(await movie()));
+  });
+});
+
+describeWith(['ffmpeg', 'gstreamer'], "GStreamer's rtmp2sink", () => {
+  it('exits with 0 at its normal end', async () => {
+    const path = await generate('short.flv', [...pattern('320x180', 0.2), ...x264()]);
+    await using server = await ingest();
+    const chain = `filesrc location=${path} ! flvdemux ! h264parse ! flvmux streamable=true`;
+    await run('gst-launch-1.0', `${chain} ! rtmp2sink location=${server.url}/live/key`.split(' '));
+    await server.done;
+    expect(await picturesIn(server.directory)).to.eql(await pictureHashes(path));
   });
 });

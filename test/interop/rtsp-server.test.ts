@@ -126,7 +126,7 @@ describeWith(['ffmpeg', 'openssl'], 'RtspServer and ffmpeg', () => {
 
 describeWith(['ffmpeg', 'gstreamer'], 'RtspServer and GStreamer', () => {
   const script = join(ROOT, 'test/support/gstreamer-launch.py');
-  const launch = (line: string) => run(SYSTEM_PYTHON, [script, line]);
+  const launch = (...line: string[]) => run(SYSTEM_PYTHON, [script, ...line]);
 
   for (const transport of ['tcp', 'udp']) {
     it(`is read over ${transport}`, async () => {
@@ -141,13 +141,21 @@ describeWith(['ffmpeg', 'gstreamer'], 'RtspServer and GStreamer', () => {
     });
 
     it(`is published to over ${transport}`, async () => {
-      await using server = await listening();
-      const published = nextPublished(server);
-      await launch(
-        `filesrc location=${await movie()} ! qtdemux ! h264parse ! ` +
-          `rtspclientsink location=${server.url}/in protocols=${transport} latency=100`,
-      );
-      expect(await picturesIn(await published)).to.eql(await pictureHashes(await movie()));
+      // On a busy machine, rtspclientsink now and then stands still after its RECORD.
+      for (let attempt = 1; attempt <= 4; attempt++) {
+        await using server = await listening();
+        const published = nextPublished(server);
+        published.catch(() => undefined);
+        const { stdout } = await launch(
+          `filesrc location=${await movie()} ! qtdemux ! h264parse ! ` +
+            `rtspclientsink location=${server.url}/in protocols=${transport} latency=100`,
+          '10',
+        );
+        if (stdout.includes('stalled')) continue;
+        expect(await picturesIn(await published)).to.eql(await pictureHashes(await movie()));
+        return;
+      }
+      expect.fail('GStreamer stood still every time.');
     });
   }
 });

@@ -87,7 +87,8 @@ describeWith(['ffmpeg', 'openssl'], 'millrace serve', () => {
       '--record',
       record,
     ]).exited;
-    expect([status, stderr]).to.eql([0, '']);
+    expect(status).to.equal(0);
+    expect(stderr).to.match(/^Recording to .*, keeping everything, until the disk is full\.\n$/);
     const source = (await pictureHashes(CLIP.video)).slice(0, 50);
     expect(await picturesIn(join(out, 'a'))).to.eql(source);
     expect(await pictureHashes(join(record, 'a', readdirSync(join(record, 'a'))[0]))).to.eql(

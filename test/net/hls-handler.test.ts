@@ -33,6 +33,23 @@ describe('createHlsHandler', () => {
     expect((await fetch(url, { method: 'DELETE' })).status).to.equal(405);
   });
 
+  it('lets shared caches keep finished segments, only if it is asked to', async () => {
+    const storage = new MemoryStorage();
+    await write({ storage });
+    const [{ uri, map }] = parseMedia((await storage.read('media.m3u8'))!).segments;
+    async function cacheControl(publicCacheMs?: number) {
+      await using site = await listen(createServer(createHlsHandler({ storage, publicCacheMs })));
+      const names = [uri, map!.uri, 'media.m3u8', 'index.m3u8', 'segment-99-00000000.m4s'];
+      const replies = await Promise.all(names.map((name) => rawGet(site.url, `/${name}`)));
+      return replies.map(({ headers }) => headers['cache-control']);
+    }
+    const [usual, shared] = ['private, max-age=60', 'public, max-age=600, immutable'];
+    const others = ['no-cache', 'no-cache', 'no-store'];
+    expect(await cacheControl()).to.deep.equal([usual, usual, ...others]);
+    expect(await cacheControl(600_000)).to.deep.equal([shared, shared, ...others]);
+    expect(() => createHlsHandler({ storage, publicCacheMs: -1 })).to.throw(/publicCacheMs/);
+  });
+
   it('serves nothing else, inside its folder or out', async () => {
     const outer = temporaryFolder();
     const directory = join(outer, 'hls');

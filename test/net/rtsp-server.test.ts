@@ -3,6 +3,7 @@ import { EventEmitter, once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { PassThrough } from 'node:stream';
 import { expect } from 'chai';
 import type { Frame } from '../../core/chunks.js';
 import { OutputPad } from '../../core/pads/output-pad.js';
@@ -321,5 +322,12 @@ describe('RtspServer', () => {
     expect(await second.listen().catch((error: unknown) => error)).to.include({
       code: 'PORT_IN_USE',
     });
+  });
+});
+
+describe('mounting', () => {
+  it('refuses to mount a plain stream, and says what takes one', async () => {
+    await using server = new RtspServer({ port: 0 });
+    expect(() => server.mount('/a', new PassThrough() as never)).to.throw(/gateway\.input/);
   });
 });

@@ -1,4 +1,4 @@
-import { readdir, readFile, writeFile } from 'node:fs/promises';
+import { readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
@@ -89,10 +89,21 @@ for (const [origin, specifier] of Object.entries(origins)) {
         expect(stdout).to.equal('');
       });
 
-    it('holds no tests, sources or sample programs', async () => {
+    it('holds the manual, and no tests, sources or sample programs', async () => {
       const paths = await readdir(installed(''), { recursive: true });
+      const ownPages = await readdir(join(ROOT, 'docs'));
       expect(paths.filter((path) => !path.startsWith('dist'))).to.have.members([
+        'docs',
+        ...ownPages.map((name) => join('docs', name)),
+        'deploy',
+        ...(await readdir(join(ROOT, 'deploy'), { recursive: true })).map((name) =>
+          join('deploy', name),
+        ),
+        'CONTRIBUTING.md',
+        'CHANGELOG.md',
+        'SECURITY.md',
         'LICENSE',
+        'config.schema.json',
         'README.md',
         'package.json',
       ]);
@@ -102,7 +113,7 @@ for (const [origin, specifier] of Object.entries(origins)) {
         join('clip', 'clip.h264'),
         join('clip', 'clip.mp4'),
       ]);
-      expect(await readFile(installed('dist/cli/web/hls.LICENSE.txt'), 'utf8')).to.match(/Apache/);
+      expect(await readFile(installed('dist/web/hls.LICENSE.txt'), 'utf8')).to.match(/Apache/);
     });
 
     it('has no install script, nor has any dependency', async () => {
@@ -118,11 +129,27 @@ for (const [origin, specifier] of Object.entries(origins)) {
       expect([status, stderr.includes('npm install bullmq ioredis')]).to.eql([1, true]);
     });
 
+    it('loads the WebRTC addon only when it is used, and says what to install without it', async () => {
+      const code = `
+        const { Gateway } = await import('millrace');
+        await import('millrace/webrtc');
+        const hasAddon = () => process.report.getReport().sharedObjects.some((it) => it.includes('datachannel'));
+        console.log(hasAddon());
+        const gateway = new Gateway({ webrtcPort: 0 });
+        console.log(await gateway.start().then(hasAddon, ({ code, message }) => code + message));
+        await gateway.stop();`;
+      const outcome = async () => (await node('--input-type=module', '--eval', code)).stdout;
+      expect(await outcome()).to.equal('false\ntrue\n');
+      // The tests after this one run without it too.
+      await rm(join(cwd, 'node_modules/node-datachannel'), { recursive: true });
+      expect(await outcome()).to.match(/^false\nPACKAGE_MISSING.*npm install .*node-datachannel/);
+    });
+
     it('has a command that serves the demo', async () => {
       const command = join(cwd, 'node_modules/.bin/millrace');
       await using demo = start(command, ['demo', '--port', '0'], { cwd });
       const [address] = await demo.waitForLine(/http:\/\/\S+/, 'stdout');
-      expect(await (await fetch(address)).text()).to.contain('<video');
+      expect(await (await fetch(address)).text()).to.contain('millrace-player.js');
       expect((await demo.stop()).status).to.equal(0);
     });
   });

@@ -14,7 +14,18 @@ describe('the linter', () => {
     return messages.map(({ ruleId }) => ruleId);
   }
 
-  const layers = ['core', 'protocols', 'elements', 'net', 'bins', 'pipelines', 'cli'];
+  const layers = [
+    'core',
+    'protocols',
+    'storage',
+    'elements',
+    'sources',
+    'net',
+    'bins',
+    'pipelines',
+    'gateway',
+    'cli',
+  ];
   for (const [height, layer] of layers.entries()) {
     it(`lets ${layer}/ import from below, and not from above`, async () => {
       for (const [otherHeight, other] of layers.entries()) {
@@ -33,6 +44,8 @@ describe('the linter', () => {
     ['core', `import 'millrace';`, DIRECTION],
     ['net', `import 'express';`, DIRECTION],
     ['net', `import '../testing/a.js';`, DIRECTION],
+    ['gateway', `import '../jobs/a.js';`, DIRECTION],
+    ['jobs', `import '../gateway/a.js';`, DIRECTION],
     ['testing', `import '../net/a.js';`],
     ['testing', `import '../bins/a.js';`, DIRECTION],
     ['samples', `import 'millrace'; import 'node:http';`],

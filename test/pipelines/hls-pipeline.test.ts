@@ -4,16 +4,16 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { finished, pipeline } from 'node:stream/promises';
 import { expect } from 'chai';
-import { parse, type types } from 'hls-parser';
 import { HlsPipeline, HlsSinkBin, RtspSourceBin } from '../../index.js';
 import { clip, closedUrl, failure, short, startCamera } from '../support/camera.js';
 import { looped } from '../support/clips.js';
+import { playlistIn } from '../support/hls-output.js';
+import { parseIndex } from '../support/hls-rules.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
 
 async function summary(directory: string) {
-  const read = async (name: string) => parse(await readFile(join(directory, name), 'utf8'));
-  const [{ uri, codecs }] = ((await read('index.m3u8')) as types.MasterPlaylist).variants;
-  const { segments, endlist } = (await read(uri)) as types.MediaPlaylist;
+  const [{ codecs }] = parseIndex(await readFile(join(directory, 'index.m3u8'))).variants;
+  const { segments, endlist } = playlistIn(directory);
   const seconds = segments.reduce((sum, { duration }) => sum + duration, 0);
   return {
     kinds: codecs!.replace(/\.[^,]*/g, ''),

@@ -10,13 +10,18 @@ const FLAGS = [
   '--disable-sync',
   // A page that wants anything from another host fails here, as it would offline.
   '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1, EXCLUDE ::1',
+  // WebRTC stays on this computer, announces nothing by multicast, and has a made-up camera.
+  '--allow-loopback-in-peer-connection',
+  '--disable-features=WebRtcHideLocalIpsWithMdns',
+  '--use-fake-device-for-media-stream',
+  '--use-fake-ui-for-media-stream',
   // The desktop's rule, which headless mode would relax: only muted video starts by itself.
   '--autoplay-policy=document-user-activation-required',
 ];
 
 /** Starts headless Chromium. Hold it with `await using`, or call `close()`. */
-export function launchBrowser(): Promise<Browser> {
-  return chromium.launch({ executablePath: findChromium(), args: FLAGS });
+export function launchBrowser(moreFlags: readonly string[] = []): Promise<Browser> {
+  return chromium.launch({ executablePath: findChromium(), args: [...FLAGS, ...moreFlags] });
 }
 
 export interface Playback {
@@ -51,7 +56,16 @@ export async function expectMovingVideo(
       while (seen.size < wanted.pictures || played() - before < wanted.seconds) {
         if (video.error || performance.now() > deadline) {
           const { paused, readyState, currentTime, error } = video;
-          const state = JSON.stringify({ paused, readyState, currentTime, error: error?.message });
+          const { state: player, transport, message } = video.closest('millrace-player') ?? {};
+          const state = JSON.stringify({
+            paused,
+            readyState,
+            currentTime,
+            error: error?.message,
+            player,
+            transport,
+            message,
+          });
           throw new Error(`No moving video: ${seen.size} different pictures, ${state}`);
         }
         if (video.readyState >= video.HAVE_CURRENT_DATA) {

@@ -1,5 +1,6 @@
 // Media that ffmpeg encodes, as a file for the judge and as frames for a camera.
 import { readFileSync } from 'node:fs';
+import { Mp4SourceBin } from '../../bins/mp4-source-bin.js';
 import type { Frame } from '../../core/chunks.js';
 import type { AudioFormat } from '../../core/format.js';
 import { H264Parser } from '../../elements/codecs/h264-parser.js';
@@ -37,6 +38,15 @@ export async function encodeVideo(
 
 export function frameOf(format: Frame['format'], data: Buffer, pts: number): Frame {
   return { format, data, pts, dts: pts, keyframe: true, wallclock: 0, discontinuity: false };
+}
+
+/** A tone in frames of 20 ms. */
+export async function encodeOpus() {
+  const path = await generate('opus.mp4', [...tone(), '-c:a', 'libopus', '-use_editlist', '0']);
+  const source = new Mp4SourceBin({ path });
+  const frames: Promise<Frame[]> = source.frames((await source.setUp())[0]).toArray();
+  await source.start();
+  return { path, frames: await frames };
 }
 
 const PCM = { pcma: 'alaw', pcmu: 'mulaw', l16: 's16be' } as const;

@@ -1,8 +1,9 @@
-"""GStreamer's RTSP server on a free loopback port. Prints the port, and serves until killed.
+"""GStreamer's RTSP server on a free port. Prints the port, and serves until killed.
 
-Usage: gstreamer-server.py LAUNCH_LINE [USER PASSWORD]
+Usage: gstreamer-server.py OPTIONS, which are those of gstreamer-server.ts as JSON.
 """
 
+import json
 import sys
 
 import gi
@@ -27,18 +28,34 @@ def require_digest(server, factory, user, password):
     factory.set_permissions(permissions)
 
 
-def main(launch, *login):
+def offer_multicast(factory):
+    pool = GstRtspServer.RTSPAddressPool()
+    pool.add_range("239.77.0.1", "239.77.0.9", 5000, 5019, 1)
+    factory.set_address_pool(pool)
+    factory.set_protocols(GstRtsp.RTSPLowerTrans.UDP_MCAST)
+    factory.set_shared(True)
+
+
+def main(launch, address, login=None, backchannel=None, multicast=False):
     Gst.init(None)
-    factory = GstRtspServer.RTSPMediaFactory()
+    if backchannel:
+        server = GstRtspServer.RTSPOnvifServer(address=address, service="0")
+        factory = GstRtspServer.RTSPOnvifMediaFactory()
+        factory.set_backchannel_launch(f"( {backchannel} )")
+        factory.set_media_gtype(GstRtspServer.RTSPOnvifMedia)
+    else:
+        server = GstRtspServer.RTSPServer(address=address, service="0")
+        factory = GstRtspServer.RTSPMediaFactory()
     factory.set_launch(f"( {launch} )")
-    server = GstRtspServer.RTSPServer(address="127.0.0.1", service="0")
     server.get_mount_points().add_factory("/stream", factory)
     if login:
-        require_digest(server, factory, *login)
+        require_digest(server, factory, login["username"], login["password"])
+    if multicast:
+        offer_multicast(factory)
     if not server.attach(None):
-        sys.exit("Could not listen on 127.0.0.1.")
+        sys.exit(f"Could not listen on {address}.")
     print(f"port {server.get_bound_port()}", flush=True)
     GLib.MainLoop().run()
 
 
-main(*sys.argv[1:])
+main(**json.loads(sys.argv[1]))

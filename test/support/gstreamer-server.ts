@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { SYSTEM_PYTHON } from '../../scripts/programs.js';
+import type { Host } from './namespaces.js';
 import { start } from './programs.js';
 
 const SCRIPT = fileURLToPath(new URL('gstreamer-server.py', import.meta.url));
@@ -9,6 +10,10 @@ export interface GstreamerServerOptions {
   readonly launch: string;
   /** Demands this login, by Digest alone. */
   readonly login?: { readonly username: string; readonly password: string };
+  /** Makes it an ONVIF server, which gives what its back channel takes to this launch line. */
+  readonly backchannel?: string;
+  /** Runs it on a host of the test's own network, where it sends by multicast alone. */
+  readonly multicastHost?: Host;
   /** The server is killed after this long. Default: one minute. */
   readonly timeoutMs?: number;
 }
@@ -23,14 +28,18 @@ export interface GstreamerServer extends AsyncDisposable {
 export async function startGstreamerServer({
   launch,
   login,
+  backchannel,
+  multicastHost: host,
   timeoutMs,
 }: GstreamerServerOptions): Promise<GstreamerServer> {
   const credentials = login ? [login.username, login.password] : [];
-  const server = start(SYSTEM_PYTHON, [SCRIPT, launch, ...credentials], { timeoutMs });
+  const address = host?.address ?? '127.0.0.1';
+  const options = JSON.stringify({ launch, address, login, backchannel, multicast: !!host });
+  const server = (host?.start ?? start)(SYSTEM_PYTHON, [SCRIPT, options], { timeoutMs });
   const [, port] = await server.waitForLine(/^port (\d+)$/, 'stdout');
   const userInfo = login ? `${credentials.map(encodeURIComponent).join(':')}@` : '';
   const stop = async () => void (await server.stop());
-  return { url: `rtsp://${userInfo}127.0.0.1:${port}/stream`, stop, [Symbol.asyncDispose]: stop };
+  return { url: `rtsp://${userInfo}${address}:${port}/stream`, stop, [Symbol.asyncDispose]: stop };
 }
 
 /** The launch line that plays an MP4 file of H.264 and AAC once, in real time. */

@@ -1,10 +1,14 @@
-// ffmpeg as the judge of media. An input is a path, a URL, or the bytes themselves.
-import { join } from 'node:path';
+// Decodes and probes media with ffmpeg. MP4 and HLS on disk or in memory go before the judge first.
+import { existsSync, readFileSync, statSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { judgeHlsFolder } from './judge/hls-judge.js';
+import { judgeMp4 } from './judge/structure.js';
 import { run, type Outcome } from './programs.js';
 import { temporaryFolder } from './temporary-folder.js';
 
-type Input = string | Buffer;
+/** A path, a URL, or the bytes themselves. `unjudged` is for what need not keep the judge's rules. */
+type Input = string | Buffer | { readonly unjudged: string | Buffer };
 
 /** The sample clip: 8 s of 640x360 at 25 fps with a key frame a second, and 48 kHz mono sound. */
 export const CLIP = {
@@ -19,15 +23,34 @@ export const CLIP = {
 } as const;
 
 const DECODED_SAMPLE_RATE = 48_000;
+/** The judge reads a file whole, and Node reads no more than this at once. */
+const MAX_JUDGED_BYTES = 2 ** 31 - 1;
+
+/** The files that ffmpeg has made, which are no output of ours. */
+const generatedPaths = new Set<string>();
+
+function judgeOutput(input: string | Buffer): void {
+  if (typeof input !== 'string') {
+    if (input.toString('latin1', 4, 8) === 'ftyp') judgeMp4(input);
+  } else if (existsSync(input) && !generatedPaths.has(input)) {
+    if (basename(input) === 'index.m3u8') judgeHlsFolder(dirname(input));
+    else if (/\.(mp4|m4a)$/.test(input) && statSync(input).size <= MAX_JUDGED_BYTES)
+      // A converted file keeps all the audio tracks of its source, which is not known here.
+      judgeMp4(readFileSync(input), { tracks: { audio: Infinity } });
+  }
+}
 
 /** Runs ffmpeg or ffprobe, and rejects on any error that it logs, even one that it survives. */
-async function judge(
+async function inspect(
   program: string,
   before: readonly string[],
-  input: Input,
+  given: Input,
   after: readonly string[],
 ): Promise<Outcome> {
-  const [name, options] = typeof input === 'string' ? [input, {}] : ['pipe:0', { input }];
+  const input = typeof given === 'string' || Buffer.isBuffer(given) ? given : given.unjudged;
+  if (input === given) judgeOutput(input);
+  const name = typeof input === 'string' ? input : 'pipe:0';
+  const options = typeof input === 'string' ? {} : { input };
   const outcome = await run(program, ['-v', 'error', ...before, '-i', name, ...after], options);
   if (outcome.stderr) throw new Error(`${program} found errors in ${name}:\n${outcome.stderr}`);
   return outcome;
@@ -42,7 +65,7 @@ export async function pictureHashes(
   inputArgs: readonly string[] = [],
   outputArgs: readonly string[] = [],
 ): Promise<string[]> {
-  const { stdout } = await judge('ffmpeg', ['-nostdin', '-xerror', ...inputArgs], input, [
+  const { stdout } = await inspect('ffmpeg', ['-nostdin', '-xerror', ...inputArgs], input, [
     ...['-map', '0:v:0', '-fps_mode', 'passthrough', '-autoscale', '0'],
     // Times are for `probe` to judge; rounded or guessed ones would upset the hash muxer.
     ...['-bsf:v', 'setts=ts=N', ...outputArgs, '-f', 'framemd5', 'pipe:1'],
@@ -67,7 +90,7 @@ export async function decodeAudio(
   inputArgs: readonly string[] = [],
   outputArgs: readonly string[] = [],
 ): Promise<DecodedAudio> {
-  const { bytes } = await judge('ffmpeg', ['-nostdin', '-xerror', ...inputArgs], input, [
+  const { bytes } = await inspect('ffmpeg', ['-nostdin', '-xerror', ...inputArgs], input, [
     ...['-map', '0:a:0', '-ac', '1', '-ar', String(DECODED_SAMPLE_RATE)],
     ...['-bsf:a', 'setts=ts=N', ...outputArgs, '-f', 'f32le', 'pipe:1'],
   ]);
@@ -101,7 +124,7 @@ export interface Probed {
 /** What ffprobe finds in an input that ends. */
 export async function probe(input: Input, inputArgs: readonly string[] = []): Promise<Probed> {
   const show = ['-show_format', '-show_streams', '-show_packets', '-of', 'json'];
-  const found = JSON.parse((await judge('ffprobe', inputArgs, input, show)).stdout);
+  const found = JSON.parse((await inspect('ffprobe', inputArgs, input, show)).stdout);
   const packets: Record<string, unknown>[] = found.packets ?? [];
   const streams: ProbedStream[] = found.streams.map((stream: Record<string, unknown>) => ({
     ...stream,
@@ -129,6 +152,7 @@ export function generate(name: string, args: readonly string[]): Promise<string>
   let made = generated.get(key);
   if (!made) {
     const path = join(temporaryFolder(), name);
+    generatedPaths.add(path);
     made = run('ffmpeg', ['-nostdin', '-v', 'error', ...args, path]).then(() => path);
     generated.set(key, made);
   }

@@ -2,24 +2,21 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { Frame, Mp4Chunk } from '../../core/chunks.js';
 import { Fmp4Muxer, type Fmp4MuxerOptions } from '../../elements/fmp4-muxer.js';
+import { boxes } from './judge/boxes.js';
+import { judgeMp4 } from './judge/index.js';
 
+export { boxes };
+
+/** What the muxer makes of these tracks, once the judge has passed it. */
 export async function mux(
   tracks: readonly Iterable<Frame>[],
   options?: Fmp4MuxerOptions,
 ): Promise<Mp4Chunk[]> {
   const muxer = new Fmp4Muxer(options);
   const fed = tracks.map((frames) => pipeline(Readable.from(frames), muxer.input()));
-  return (await Promise.all([muxer.toArray(), ...fed]))[0];
-}
-
-/** The contents of the boxes of one type, at one level. */
-export function boxes(bytes: Buffer, type: string): Buffer[] {
-  const found = [];
-  for (let at = 0; at < bytes.length; at += bytes.readUInt32BE(at)) {
-    const content = bytes.subarray(at + 8, at + bytes.readUInt32BE(at));
-    if (bytes.toString('latin1', at + 4, at + 8) === type) found.push(content);
-  }
-  return found;
+  const [chunks] = await Promise.all([muxer.toArray(), ...fed]);
+  judgeMp4(chunks);
+  return chunks;
 }
 
 /** Where each track's samples start in these fragments, and how long they last (ISO/IEC 14496-12, 8.8). */

@@ -9,7 +9,18 @@ const HAS_PROCESS_GROUPS = process.platform !== 'win32';
 
 /** `describe` for a suite that needs outside programs: pending without them, failing in CI. */
 export function describeWith(
-  programs: readonly ('ffmpeg' | 'gstreamer' | 'chromium' | 'openssl' | 'redis')[],
+  programs: readonly (
+    | 'ffmpeg'
+    | 'gstreamer'
+    | 'chromium'
+    | 'iproute2'
+    | 'openssl'
+    | 'redis'
+    | 'systemd'
+    | 'nginx'
+    | 'nginx-rtmp'
+    | 'promtool'
+  )[],
   title: string,
   define: (this: Mocha.Suite) => void,
 ): void {

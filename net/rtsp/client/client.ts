@@ -2,12 +2,13 @@ import { owned } from '../../../core/memory/borrowed.js';
 import { PacketQueue } from '../../../sources/packet-queue.js';
 import type { ChannelPacket } from '../../../core/chunks.js';
 import type { Output } from '../../../core/element.js';
-import { MillraceError, type Warning } from '../../../core/errors.js';
+import { bestEffort, MillraceError, type Warning } from '../../../core/errors.js';
 import { TypedEmitter } from '../../../core/events.js';
 import { choiceOption } from '../../../core/options.js';
 import { OutputPad } from '../../../core/pads/output-pad.js';
 import { redact } from '../../../core/redact.js';
 import { WarningLog } from '../../../core/warning-log.js';
+import { warnOfUnknownOptions } from '../../../core/unknown-options.js';
 import { contentBase } from '../../../protocols/rtsp/control-url.js';
 import { RtspHeaders, type RtspHeadersInit } from '../../../protocols/rtsp/headers.js';
 import type { RtspRequest, RtspResponse } from '../../../protocols/rtsp/message.js';
@@ -18,7 +19,7 @@ import {
   serializeTransport,
   type RtspTransport,
 } from '../../../protocols/rtsp/transport.js';
-import { parseSdp, type SessionDescription } from '../../../protocols/sdp/parse.js';
+import { parseDescription, type SessionDescription } from '../../../protocols/sdp/parse.js';
 import type { RtspTrack } from '../../../protocols/sdp/track.js';
 import type { PortRange } from '../../rtp/udp-pair.js';
 import { KeepAlive } from './keep-alive.js';
@@ -26,7 +27,7 @@ import { FIRST_UDP_CHANNEL, MediaChannels, type TrackActivity } from '../../rtp/
 import { clientSettings, type ClientSettings, type RtspClientOptions } from './options.js';
 import { isSuccess, refusal } from './refusal.js';
 import { Requester, type RtspRequestOptions } from './requester.js';
-import { offerTcp, offerUdp } from './transport-offer.js';
+import { offerTcp, offerUdp, type TransportOffer } from './transport-offer.js';
 import { withoutSecrets } from '../without-secrets.js';
 
 const TEARDOWN_MS = 1000;
@@ -46,7 +47,9 @@ export interface RtspClientEvents {
 /** Options of `RtspClient.setup`. */
 export interface RtspSetupOptions {
   /** Default: `tcp`. */
-  readonly transport?: 'tcp' | 'udp' | undefined;
+  readonly transport?: 'tcp' | 'udp' | 'multicast' | undefined;
+  /** The name or address of the interface on which a group is joined. Default: the one that leads to the server. */
+  readonly multicastInterface?: string | undefined;
   /** The local ports that UDP may use. Default: any. */
   readonly portRange?: PortRange | undefined;
   readonly headers?: RtspHeadersInit | undefined;
@@ -70,6 +73,20 @@ export interface RtspPlayOptions {
 /**
  * One RTSP session, a method for each request. It connects at the first, logs in, follows
  * redirects, keeps the session alive and sends receiver reports.
+ *
+ * @example
+ * ```ts
+ * import { RtpDemuxer, RtspClient } from 'millrace';
+ *
+ * await using client = new RtspClient({ url: 'rtsp://192.168.1.10/stream' });
+ * const { tracks } = await client.describe();
+ * const format = tracks[0];
+ * const { channel } = await client.setup(format, { transport: 'tcp' });
+ * await client.play();
+ * for await (const packet of client.packets.pipe(new RtpDemuxer({ channel, format }))) {
+ *   console.log(packet.sequenceNumber, packet.pts);
+ * }
+ * ```
  */
 export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncDisposable {
   readonly #settings: ClientSettings;
@@ -90,6 +107,7 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
   #closed: Promise<void> | undefined;
 
   constructor(options: RtspClientOptions) {
+    warnOfUnknownOptions('RtspClientOptions', options);
     super();
     const settings = (this.#settings = clientSettings(options));
     const warn = (code: string, message: string): void => {
@@ -126,7 +144,8 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
   get packetQueue(): PacketQueue {
     if (!this.#queue) {
       this.#queue = new PacketQueue();
-      this.#queue.isDelayed = () => this.#requester.connection?.isResting ?? false;
+      this.#queue.isDelayed = () =>
+        this.#channels.pace.isResting || (this.#requester.connection?.isResting ?? false);
     }
     return this.#queue;
   }
@@ -134,8 +153,10 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
   /** @internal */
   setReadDelay(delayMs: number): void {
     this.#readDelayMs = delayMs;
-    if (this.#hasPlayed)
-      this.#requester.connection?.setReadDelay(Math.min(delayMs, this.#settings.timeoutMs / 8));
+    if (!this.#hasPlayed || this.#closed) return;
+    const allowedMs = Math.min(delayMs, this.#settings.timeoutMs / 8);
+    this.#requester.connection?.setReadDelay(allowedMs);
+    this.#channels.pace.setMaxDelay(allowedMs);
   }
 
   /** @internal */
@@ -146,6 +167,16 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
   /** @internal True while the reader of `packets` is why nothing arrives. */
   get isHeldBack(): boolean {
     return this.#isHeldBack;
+  }
+
+  /** @internal Sends an RTP packet on a track that is set up. False if the server is too far behind. */
+  sendRtp(track: RtspTrack, data: Buffer): boolean {
+    const { connection } = this.#requester;
+    const transport = this.#channels.transportOf(track);
+    if (!transport || !connection?.isOpen || connection.isBehind) return false;
+    if (transport.udp) transport.udp.sendRtp(data);
+    else connection.offer({ type: 'data', channel: transport.channel, data });
+    return true;
   }
 
   /** Resolves to the methods that the server offers. */
@@ -161,11 +192,11 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
   }
 
   async describe(headers?: RtspHeadersInit): Promise<SessionDescription> {
-    const reply = await this.#expect('DESCRIBE', {
-      headers: new RtspHeaders(headers).set('Accept', 'application/sdp'),
-    });
+    const all = new RtspHeaders(headers).set('Accept', 'application/sdp');
+    const reply = await this.#expect('DESCRIBE', { headers: all });
+    const asksForBackchannel = all.get('Require')?.includes('backchannel') ?? false;
     const base = contentBase(this.#requester.url.href, reply.headers);
-    const description = parseSdp(reply.body.toString(), base);
+    const description = parseDescription(reply.body.toString(), base, asksForBackchannel);
     this.#controlUrl = description.controlUrl;
     const tracks = description.tracks.map((track) => {
       const shown = Object.freeze({ ...track, controlUrl: redact(track.controlUrl) });
@@ -176,17 +207,8 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
   }
 
   async setup(track: RtspTrack, options: RtspSetupOptions = {}): Promise<RtspSetupResult> {
-    const { transport = 'tcp', portRange } = options;
     const requester = this.#requester;
-    const offer =
-      choiceOption('transport', transport, ['tcp', 'udp']) === 'tcp'
-        ? offerTcp(requester.url, this.#channels.freeChannel(0))
-        : await offerUdp(
-            requester.url,
-            this.#channels.freeChannel(FIRST_UDP_CHANNEL),
-            await requester.connect(),
-            portRange,
-          );
+    const offer = await this.#offer(options);
     try {
       const url = this.#trackUrls.get(track) ?? track.controlUrl;
       const headers = new RtspHeaders(options.headers);
@@ -194,13 +216,18 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
       const reply = await this.#expect('SETUP', { url, headers });
       requester.isBound = true;
       const connection = await requester.connect();
-      if (!connection.isOpen) throw new MillraceError('CONNECTION_CLOSED', this.#hungUp);
+      if (!connection.isOpen) {
+        const message = `${requester.url.origin} closed the connection after SETUP.`;
+        throw new MillraceError('CONNECTION_CLOSED', message);
+      }
       this.#noteSession(reply);
       const answers = parseTransports(reply.headers.get('Transport') ?? '');
-      const answer = answers.find(({ protocol }) => protocol === transport) ?? answers[0];
-      const carriage = offer.accept(answer, connection);
-      this.#channels.add(track, carriage);
-      const { channel, rtcpChannel, udp } = carriage;
+      const answer =
+        answers.find(({ protocol }) => protocol === offer.transport.protocol) ?? answers[0];
+      const trackTransport = await offer.accept(answer, connection);
+      if (this.#closed) offer.withdraw();
+      this.#channels.add(track, trackTransport);
+      const { channel, rtcpChannel, udp } = trackTransport;
       const protocol = udp ? 'udp' : 'tcp';
       return { channel, rtcpChannel, transport: { ...(answer ?? offer.transport), protocol } };
     } catch (thrown) {
@@ -213,8 +240,9 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
     const choices: (RtspRange | undefined)[] = range
       ? [range]
       : // Some cameras refuse a PLAY that has no Range, and some any start but "now".
+        // A start at 0 would wind a multicast stream back for all its readers.
         [
-          this.#hasPlayed ? undefined : { unit: 'npt', startMs: 0 },
+          this.#hasPlayed || this.#channels.isShared ? undefined : { unit: 'npt', startMs: 0 },
           { unit: 'npt', startMs: 'now' },
         ];
     this.#channels.startReports();
@@ -273,11 +301,19 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
     return this.close();
   }
 
-  get #hungUp(): string {
-    return `${this.#requester.url.origin} closed the connection after SETUP.`;
-  }
-
   readonly #abort = (): void => void this.close();
+
+  async #offer(options: RtspSetupOptions): Promise<TransportOffer> {
+    const { transport = 'tcp', portRange, multicastInterface } = options;
+    const requester = this.#requester;
+    if (choiceOption('transport', transport, ['tcp', 'udp', 'multicast']) === 'tcp')
+      return offerTcp(requester.url, this.#channels.freeChannel(0));
+    const channel = this.#channels.freeChannel(FIRST_UDP_CHANNEL);
+    if (transport === 'udp')
+      return offerUdp(requester.url, channel, await requester.connect(), portRange);
+    const { offerMulticast } = await import('./multicast-offer.js');
+    return offerMulticast(requester.url, channel, multicastInterface);
+  }
 
   async #expect(method: string, options?: RtspRequestOptions): Promise<RtspResponse> {
     const reply = await this.request(method, options);
@@ -318,8 +354,8 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
   async #hangUp(): Promise<void> {
     this.#keepAlive.stop();
     if (this.#requester.isBound) {
-      const patience = { timeoutMs: Math.min(TEARDOWN_MS, this.#settings.timeoutMs) };
-      await this.#requester.send('TEARDOWN', { url: this.#controlUrl }, patience).catch(() => null);
+      const wait = { timeoutMs: Math.min(TEARDOWN_MS, this.#settings.timeoutMs) };
+      await this.#requester.send('TEARDOWN', { url: this.#controlUrl }, wait).catch(bestEffort);
     }
     await this.#release(undefined);
   }

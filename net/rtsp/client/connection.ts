@@ -1,9 +1,11 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { ChannelPacket } from '../../../core/chunks.js';
+import { dateOn, type Clock } from '../../../core/clock.js';
 import { MillraceError, systemCode, toMillraceError, type Warn } from '../../../core/errors.js';
 import { isBorrowed, owned, READ_BUFFER } from '../../../core/memory/borrowed.js';
 import { RtspParser } from '../../../protocols/rtsp/parser.js';
+import { readGathered } from '../../borrowing-socket.js';
 import { ReadPace } from '../../read-pace.js';
 import {
   rtspResponse,
@@ -14,14 +16,15 @@ import {
 } from '../../../protocols/rtsp/message.js';
 import type { RtspUrl } from '../../../protocols/rtsp/url.js';
 import type { ClientSettings } from './options.js';
-import { PendingRequests, type Patience } from './pending-requests.js';
+import { PendingRequests, type ReplyWait } from './pending-requests.js';
 
 /** A peer that does not read gets no more answers or reports beyond this. */
 const MAX_UNSENT_BYTES = 64 * 1024;
 /** A reply may lie behind media that the reader has no room for. This much is read to reach it. */
 const MAX_READ_AHEAD_BYTES = 16 * 1024 * 1024;
+/** An SDP with no Content-Length ends with silence: a short one if it looks whole. */
+const SDP_SILENCE_MS = { whole: 300, unfinished: 2000 };
 
-/** Where a `Connection` reports to. */
 export interface ConnectionListener {
   readonly packet: (packet: ChannelPacket) => void;
   /** A request or a response went either way. */
@@ -32,12 +35,15 @@ export interface ConnectionListener {
 
 /** One connection to a server: requests and their replies, with media in between. */
 export class Connection {
+  readonly clock: Clock;
   readonly #socket: Duplex;
   readonly #url: RtspUrl;
   readonly #listener: ConnectionListener;
   readonly #pending: PendingRequests;
   readonly #parser: RtspParser;
-  readonly #pace = new ReadPace(() => this.#updateFlow());
+  readonly #pace = new ReadPace((isDue) => this.#wake(isDue));
+  readonly #timeoutMs: number;
+  #cancelBodyWait: (() => void) | undefined;
   #readAtMs = 0;
   #reason: MillraceError | undefined;
   /** Bytes read since the reader asked for a halt. Undefined while it wants more. */
@@ -47,12 +53,14 @@ export class Connection {
   constructor(
     socket: Duplex,
     url: RtspUrl,
-    { clock, limits }: ClientSettings,
+    { clock, limits, timeoutMs }: ClientSettings,
     listener: ConnectionListener,
   ) {
+    this.clock = clock;
     this.#socket = socket;
     this.#url = url;
     this.#listener = listener;
+    this.#timeoutMs = timeoutMs;
     this.#pending = new PendingRequests(clock, url);
     const onMessage = (message: RtspMessage): void => {
       if (this.#reason) return;
@@ -64,7 +72,13 @@ export class Connection {
           wallclock: this.#readAtMs,
         });
     };
-    this.#parser = new RtspParser({ ...limits, onMessage, warn: listener.warn });
+    this.#parser = new RtspParser({
+      ...limits,
+      onMessage,
+      warn: listener.warn,
+      // Some cameras send their SDP with no Content-Length.
+      expectsBody: () => this.#pending.awaitsDescription,
+    });
     socket.on('data', this.#read);
     socket.on('end', () => this.#finishReading());
     socket.on('close', () => this.#finishReading());
@@ -86,11 +100,11 @@ export class Connection {
   }
 
   /** Sends a request, and resolves to its reply whatever the status. */
-  exchange(request: RtspRequest, patience: Patience): Promise<RtspResponse> {
+  exchange(request: RtspRequest, replyWait: ReplyWait): Promise<RtspResponse> {
     if (this.#reason) return Promise.reject(this.#reason);
     const bytes = serializeRtspMessage(request);
     this.#listener.message(request);
-    const reply = this.#pending.add(request, patience);
+    const reply = this.#pending.add(request, replyWait);
     this.#socket.write(bytes);
     this.#updateFlow();
     return reply;
@@ -142,6 +156,7 @@ export class Connection {
   close(reason: MillraceError): void {
     if (this.#reason) return;
     this.#reason = reason;
+    this.#cancelBodyWait?.();
     this.#socket.destroy();
     this.#pace.wake();
     this.#pending.failAll(reason);
@@ -150,8 +165,9 @@ export class Connection {
 
   readonly #read = (bytes: Buffer): void => {
     this.#parse(bytes);
+    this.#awaitEndOfBody();
     if (this.#readAhead !== undefined) this.#readAhead += bytes.length;
-    // Only a socket that lends its bytes stops reading when it is paused.
+    // Only the shared-buffer socket stops reading when paused, so only it can delay its reads.
     const rests =
       isBorrowed(bytes) &&
       !this.#reason &&
@@ -159,10 +175,29 @@ export class Connection {
     if (rests || this.#readAhead !== undefined) this.#updateFlow();
   };
 
+  #wake(isDue: boolean): void {
+    if (isDue && this.#readAhead === undefined) readGathered(this.#socket);
+    if (!this.#pace.isResting) this.#updateFlow();
+  }
+
+  #awaitEndOfBody(): void {
+    this.#cancelBodyWait?.();
+    this.#cancelBodyWait = undefined;
+    const sdp = this.#parser.unsizedBody?.toString('latin1');
+    if (sdp === undefined || this.#reason) return;
+    const lastSection = sdp.lastIndexOf('\nm=');
+    const looksWhole =
+      lastSection >= 0 && sdp.includes('\na=control', lastSection) && sdp.endsWith('\n');
+    const silenceMs = looksWhole ? SDP_SILENCE_MS.whole : SDP_SILENCE_MS.unfinished;
+    this.#cancelBodyWait = this.clock.schedule(Math.min(silenceMs, this.#timeoutMs / 2), () =>
+      this.#parser.endUnsizedBody(),
+    );
+  }
+
   /** With no bytes, the stream has ended. */
   #parse(bytes?: Buffer): void {
     if (this.#reason) return;
-    this.#readAtMs = Date.now();
+    this.#readAtMs = dateOn(this.clock);
     try {
       if (bytes) this.#parser.push(bytes);
       else this.#parser.end();
@@ -182,7 +217,7 @@ export class Connection {
 
   #finishReading(): void {
     if (this.#reason) return;
-    // A reset destroys the socket, but what it had read by then is sound.
+    // A reset destroys the socket, but the bytes that it had read by then are valid.
     this.#socket.off('data', this.#read);
     for (let bytes; (bytes = this.#socket.read() as Buffer | null);) this.#parse(bytes);
     this.#parse();

@@ -1,11 +1,16 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { endRead, READ_BUFFER } from '../../../core/memory/borrowed.js';
-import { MillraceError, systemCode, toMillraceError } from '../../../core/errors.js';
-import type { RtspUrl } from '../../../protocols/rtsp/url.js';
+import {
+  MillraceError,
+  reportedElsewhere,
+  systemCode,
+  toMillraceError,
+} from '../../../core/errors.js';
+import type { Endpoint } from '../../../protocols/rtsp/url.js';
+import { connectBorrowing } from '../../borrowing-socket.js';
 import type { ClientSettings } from './options.js';
-import { secure } from './tls.js';
+import { plainScheme, secure } from './tls.js';
 
 /** Opens a byte stream to a server. For `rtsps://`, the client runs TLS over it. */
 export type Dialler = (target: {
@@ -15,49 +20,44 @@ export type Dialler = (target: {
   readonly signal: AbortSignal;
 }) => Duplex | Promise<Duplex>;
 
+type DialSettings = Pick<ClientSettings, 'dial' | 'tls' | 'clock' | 'timeoutMs'>;
+
 const ADVICE: Readonly<Record<string, string>> = {
-  ECONNREFUSED: 'Nothing listens on that port. Check it, and that RTSP is on in the camera.',
+  ECONNREFUSED: 'Nothing listens on that port. Check it, and that the server runs.',
   ENOTFOUND: 'That name is not known. Check its spelling.',
   EAI_AGAIN: 'That name could not be looked up. Check its spelling, and the DNS server.',
+};
+const CAMERA_ADVICE: typeof ADVICE = {
+  ...ADVICE,
+  ECONNREFUSED: 'Nothing listens on that port. Check it, and that PROTOCOL is on in the camera.',
 };
 
 export const dialTcp: Dialler = ({ host, port }) => connect({ host, port, noDelay: true });
 
-/** The same, but its `data` events carry bytes that are only borrowed. */
-function dialBorrowing({ host, port }: RtspUrl): Socket {
-  const callback = (length: number): boolean => {
-    try {
-      socket.emit('data', READ_BUFFER.subarray(0, length));
-    } finally {
-      endRead();
-    }
-    return true;
-  };
-  const socket = connect({ host, port, noDelay: true, onread: { buffer: READ_BUFFER, callback } });
-  return socket;
-}
-
-function connectionFailed(url: RtspUrl, cause: unknown): MillraceError {
+function connectionFailed(url: Endpoint, cause: unknown): MillraceError {
   if (cause instanceof MillraceError) return cause;
   const code = systemCode(cause);
-  const advice = ADVICE[code ?? ''] ?? 'Check the address, and that the camera is on this network.';
+  const advice =
+    plainScheme(url) !== 'rtmp'
+      ? (CAMERA_ADVICE[code ?? ''] ?? 'Check the address, and that the camera is on this network.')
+      : (ADVICE[code ?? ''] ?? 'Check the address, and that the server can be reached.');
   return new MillraceError(
     'CONNECTION_FAILED',
-    `Cannot connect to ${url.origin} (${code ?? toMillraceError(cause).message}). ${advice}`,
+    `Cannot connect to ${url.origin} (${code ?? toMillraceError(cause).message}). ${advice.replace('PROTOCOL', plainScheme(url).toUpperCase())}`,
     { cause },
   );
 }
 
 async function establish(
-  url: RtspUrl,
-  settings: ClientSettings,
+  url: Endpoint,
+  settings: DialSettings,
   signal: AbortSignal,
 ): Promise<Duplex> {
   const isPlain = settings.dial === dialTcp && !url.secure;
   const socket = isPlain
-    ? dialBorrowing(url)
+    ? connectBorrowing(url.host, url.port)
     : await settings.dial({ host: url.host, port: url.port, signal });
-  socket.on('error', () => undefined);
+  socket.on('error', reportedElsewhere);
   try {
     signal.throwIfAborted();
     if ((socket as Partial<Socket>).connecting) await once(socket, 'connect', { signal });
@@ -70,12 +70,9 @@ async function establish(
 }
 
 /** Resolves to a connection that is ready for requests. Rejects with the reason of `closing`. */
-export function dial(
-  url: RtspUrl,
-  settings: ClientSettings,
-  closing: AbortSignal,
-): Promise<Duplex> {
+export function dial(url: Endpoint, settings: DialSettings, closing: AbortSignal): Promise<Duplex> {
   const { clock, timeoutMs } = settings;
+  if (closing.aborted) return Promise.reject(connectionFailed(url, closing.reason));
   const attempt = new AbortController();
   return new Promise<Duplex>((resolve, reject) => {
     const settle = (): void => {

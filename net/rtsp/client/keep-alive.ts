@@ -7,9 +7,9 @@ import type { Requester } from './requester.js';
 /** What a session lasts if the server does not say (RFC 2326, 12.37). */
 const DEFAULT_SESSION_MS = 60_000;
 
-/** Refreshes a session. Its failures end nothing: life is judged by media. */
+/** Refreshes a session. A failure does not end the session: only missing media does. */
 export class KeepAlive {
-  /** What the server said that it can do. */
+  /** The methods that the server listed in its reply to OPTIONS. */
   offered: readonly string[] = [];
   readonly #requester: Requester;
   readonly #settings: ClientSettings;
@@ -27,7 +27,7 @@ export class KeepAlive {
     this.stop();
     const { clock, keepAliveIntervalMs, timeoutMs } = this.#settings;
     const intervalMs = Math.min(keepAliveIntervalMs, sessionMs / 2);
-    // Short enough that the other method still comes in time.
+    // The time-out is short enough to fall back to OPTIONS before the session expires.
     const replyMs = Math.min(timeoutMs, sessionMs / 4);
     this.#cancel = repeat(clock, intervalMs, () => void this.#refresh(url, replyMs));
   }
@@ -43,8 +43,8 @@ export class KeepAlive {
     for (const method of new Set([first, 'OPTIONS'])) {
       if (!this.#cancel) return;
       try {
-        const patience = { timeoutMs, isKeepAlive: true };
-        if (!isSuccess(await this.#requester.send(method, { url }, patience))) continue;
+        const replyWait = { timeoutMs, isKeepAlive: true };
+        if (!isSuccess(await this.#requester.send(method, { url }, replyWait))) continue;
         this.#working = method;
         return;
       } catch (thrown) {

@@ -5,6 +5,7 @@ import { RtspHeaders } from '../../../protocols/rtsp/headers.js';
 import { resolveLimits, type Limits, type RtspLimits } from '../../../protocols/rtsp/limits.js';
 import { RtspUrl } from '../../../protocols/rtsp/url.js';
 import { dialTcp, type Dialler } from './dial.js';
+import type { LoginMemory } from './login.js';
 import { tlsOption, type RtspTlsOptions } from './tls.js';
 
 /** Options of `RtspClient`. */
@@ -33,9 +34,22 @@ export interface RtspClientOptions extends RtspLimits {
   readonly signal?: AbortSignal | undefined;
   /** Default: real time. */
   readonly clock?: Clock | undefined;
+  /** @internal */
+  readonly loginMemory?: LoginMemory | undefined;
+  /** @internal Goes through an HTTP tunnel, or for `rtsps://` through an HTTPS one. */
+  readonly isTunnelled?: boolean | undefined;
+  /** @internal Finds the stream before the first request. `url` then only gives the login. */
+  readonly locator?: StreamLocator | undefined;
 }
 
-/** The options of a client, checked and complete. */
+/** Knows where a camera's stream is at the moment. */
+export interface StreamLocator {
+  /** The camera, for messages. It holds no secret. */
+  readonly label: string;
+  /** Resolves to an RTSP URL. Rejects with the reason of the signal when that aborts. */
+  locate(signal: AbortSignal): Promise<string>;
+}
+
 export interface ClientSettings {
   readonly url: RtspUrl;
   readonly credentials: Credentials | undefined;
@@ -48,9 +62,16 @@ export interface ClientSettings {
   readonly forwardCredentials: boolean;
   readonly limits: Limits;
   readonly clock: Clock;
+  readonly loginMemory: LoginMemory;
+  readonly isTunnelled: boolean;
+  readonly locator: StreamLocator | undefined;
 }
 
-function credentialsOf(url: RtspUrl, options: RtspClientOptions): Credentials | undefined {
+/** The login in the options, or else the one in the URL. */
+export function credentialsOf(
+  url: Pick<RtspUrl, 'credentials'>,
+  options: Pick<RtspClientOptions, 'username' | 'password'>,
+): Credentials | undefined {
   for (const name of ['username', 'password'] as const) {
     // The value is left out of the message: it may be the password.
     if (typeof (options[name] ?? '') !== 'string') throw invalidOption(name, 'a string', {});
@@ -78,5 +99,8 @@ export function clientSettings(options: RtspClientOptions): ClientSettings {
     forwardCredentials: options.forwardCredentials === true,
     limits: resolveLimits(options),
     clock,
+    loginMemory: options.loginMemory ?? {},
+    isTunnelled: options.isTunnelled ?? false,
+    locator: options.locator,
   };
 }

@@ -3,17 +3,17 @@ import { MillraceError } from '../../../core/errors.js';
 import type { RtspRequest, RtspResponse } from '../../../protocols/rtsp/message.js';
 import type { RtspUrl } from '../../../protocols/rtsp/url.js';
 
-/** How many requests that timed out are remembered, so that a late reply is known for one. */
+/** How many timed-out requests are remembered, so that their late replies can be ignored. */
 const MAX_ABANDONED = 16;
 
-/** How a reply is waited for. */
-export interface Patience {
+export interface ReplyWait {
   readonly timeoutMs: number;
-  /** Many cameras never answer these, so nothing else waits on their account. */
+  /** Many cameras never answer keep-alives, so other requests are matched to replies first. */
   readonly isKeepAlive?: boolean;
 }
 
 interface Pending {
+  readonly method: string;
   readonly sequence: number;
   readonly isKeepAlive: boolean;
   readonly resolve: (response: RtspResponse) => void;
@@ -42,7 +42,13 @@ export class PendingRequests {
     return [...this.#pending].some(({ isKeepAlive }) => !isKeepAlive);
   }
 
-  add(request: RtspRequest, { timeoutMs, isKeepAlive = false }: Patience): Promise<RtspResponse> {
+  /** True while the next reply can only be to DESCRIBE. */
+  get awaitsDescription(): boolean {
+    const methods = [...this.#pending].map(({ method }) => method);
+    return methods.length > 0 && methods.every((method) => method === 'DESCRIBE');
+  }
+
+  add(request: RtspRequest, { timeoutMs, isKeepAlive = false }: ReplyWait): Promise<RtspResponse> {
     return new Promise((resolve, reject) => {
       const sequence = sequenceOf(request);
       const cancelTimer = this.#clock.schedule(timeoutMs, () => {
@@ -53,7 +59,14 @@ export class PendingRequests {
           'Check that this is its RTSP port, or allow more time.';
         reject(new MillraceError('TIMEOUT', message));
       });
-      const pending = { sequence, isKeepAlive, resolve, reject, cancelTimer };
+      const pending = {
+        method: request.method,
+        sequence,
+        isKeepAlive,
+        resolve,
+        reject,
+        cancelTimer,
+      };
       this.#pending.add(pending);
     });
   }

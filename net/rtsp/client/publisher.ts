@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Frame } from '../../../core/chunks.js';
 import { settledWithin, sleep } from '../../../core/clock.js';
-import { MillraceError } from '../../../core/errors.js';
+import { bestEffort, MillraceError } from '../../../core/errors.js';
 import type { Format } from '../../../core/format.js';
 import { RtpPacketizer } from '../../../protocols/rtp/packetizer.js';
 import { resolveControl } from '../../../protocols/rtsp/control-url.js';
@@ -37,7 +37,7 @@ export class Publisher {
   readonly #reportClock = new ReportClock();
   #usesUdp = false;
 
-  /** `closed` hears only of a session that ends by itself. */
+  /** `closed` is called only if the session ends without `finish` or `close`. */
   constructor(settings: ClientSettings, listener: Omit<ConnectionListener, 'packet'>) {
     this.#settings = settings;
     this.#requester = new Requester(settings, {
@@ -85,7 +85,7 @@ export class Publisher {
       const session = parseSession(headers.get('Session') ?? '');
       requester.sessionId ??= session?.id;
       sessionMs ??= session?.timeoutMs;
-      const { channel, udp, sendRtcp } = offer.accept(
+      const { channel, udp, sendRtcp } = await offer.accept(
         parseTransports(headers.get('Transport') ?? '')[0],
         connection,
       );
@@ -132,8 +132,8 @@ export class Publisher {
     if (this.#usesUdp) await sleep(clock, UDP_LINGER_MS, this.#closing.signal);
     for (const { sender } of this.#tracks) sender.sayBye();
     this.#closing.abort();
-    const patience = { timeoutMs: Math.max(timeoutMs, TEARDOWN_MS) };
-    await this.#requester.send('TEARDOWN', {}, patience).catch(() => undefined);
+    const replyWait = { timeoutMs: Math.max(timeoutMs, TEARDOWN_MS) };
+    await this.#requester.send('TEARDOWN', {}, replyWait).catch(bestEffort);
     this.close();
   }
 

@@ -22,7 +22,11 @@ export function isSuccess({ status }: RtspResponse): boolean {
 }
 
 /** The error for a reply that is no success. */
-export function refusal(url: RtspUrl, method: string, response: RtspResponse): MillraceError {
+export function refusal(
+  url: Pick<RtspUrl, 'toString'>,
+  method: string,
+  response: Pick<RtspResponse, 'status' | 'reason'>,
+): MillraceError {
   const { status, reason } = response;
   const { code, advice } =
     BY_STATUS[status] ?? ([500, 502, 504].includes(status) ? SERVER_ERROR : OTHER);

@@ -1,16 +1,18 @@
+import type { Duplex } from 'node:stream';
 import { MillraceError, systemCode } from '../../../core/errors.js';
+import type { Credentials } from '../../../protocols/rtsp/authenticator.js';
 import { RtspHeaders } from '../../../protocols/rtsp/headers.js';
 import {
   rtspRequest,
   type RtspMessageInit,
   type RtspResponse,
 } from '../../../protocols/rtsp/message.js';
-import type { RtspUrl } from '../../../protocols/rtsp/url.js';
+import { RtspUrl } from '../../../protocols/rtsp/url.js';
 import { Connection, type ConnectionListener } from './connection.js';
 import { dial } from './dial.js';
 import { Login } from './login.js';
 import type { ClientSettings } from './options.js';
-import type { Patience } from './pending-requests.js';
+import type { ReplyWait } from './pending-requests.js';
 
 const REDIRECTS = [301, 302, 303, 307, 308];
 
@@ -30,6 +32,9 @@ export class Requester {
   readonly #closing = new AbortController();
   #url: RtspUrl;
   #login: Login;
+  /** What the current server may be told. */
+  #credentials: Credentials | 'withheld' | undefined;
+  #isLocated = false;
   #connection: Connection | undefined;
   #dialling: Promise<Connection> | undefined;
   #sequence = 0;
@@ -38,7 +43,8 @@ export class Requester {
     this.#settings = settings;
     this.#listener = listener;
     this.#url = settings.url;
-    this.#login = new Login(settings.url, settings.credentials);
+    this.#credentials = settings.credentials;
+    this.#login = this.#createLogin();
   }
 
   /** Where the stream is, after any redirects. */
@@ -60,20 +66,21 @@ export class Requester {
   async send(
     method: string,
     options: RtspRequestOptions = {},
-    patience: Patience = this.#settings,
+    replyWait: ReplyWait = this.#settings,
   ): Promise<RtspResponse> {
     let { url } = options;
     let attempts = { renewals: 0 };
     for (let redirects = 0; ;) {
       const connection = await this.connect();
-      const response = await this.#exchange(connection, method, { ...options, url }, patience);
+      const response = await this.#exchange(connection, method, { ...options, url }, replyWait);
       const location = response?.headers.get('Location');
       if (!response) continue;
       if (response.status === 401) {
         this.#login.challenged(response, connection, attempts);
       } else if (location && REDIRECTS.includes(response.status) && !this.isBound) {
         this.#redirect(location, ++redirects);
-        [url, attempts] = [undefined, { renewals: 0 }];
+        url = undefined;
+        attempts = { renewals: 0 };
       } else {
         this.#login.succeeded();
         return response;
@@ -88,10 +95,27 @@ export class Requester {
 
   async #dial(): Promise<Connection> {
     const { signal } = this.#closing;
-    const socket = await dial(this.#url, this.#settings, signal);
+    const { locator, isTunnelled } = this.#settings;
+    if (locator && !this.#isLocated) {
+      this.#url = RtspUrl.parse(await locator.locate(signal));
+      this.#login = this.#createLogin();
+      this.#isLocated = true;
+    }
+    const socket = await (isTunnelled
+      ? this.#openTunnel()
+      : dial(this.#url, this.#settings, signal));
     this.#connection = new Connection(socket, this.#url, this.#settings, this.#listener);
     if (signal.aborted) this.#connection.close(signal.reason as MillraceError);
     return this.#connection;
+  }
+
+  async #openTunnel(): Promise<Duplex> {
+    const { openTunnel } = await import('./tunnel.js');
+    return openTunnel(this.#url, this.#settings, this.#createLogin(), this.#closing.signal);
+  }
+
+  #createLogin(): Login {
+    return new Login(this.#url, this.#credentials, this.#settings.loginMemory);
   }
 
   /** Resolves to nothing if the request has to go out again, on a new connection. */
@@ -99,7 +123,7 @@ export class Requester {
     connection: Connection,
     method: string,
     { url = this.#url.href, headers: given, body }: RtspRequestOptions,
-    patience: Patience,
+    replyWait: ReplyWait,
   ): Promise<RtspResponse | undefined> {
     const headers = new RtspHeaders({
       CSeq: ++this.#sequence,
@@ -112,7 +136,7 @@ export class Requester {
     for (const [name, value] of extra) headers.append(name, value);
     const isReused = connection.hasAnswered;
     try {
-      return await connection.exchange(rtspRequest(method, url, { headers, body }), patience);
+      return await connection.exchange(rtspRequest(method, url, { headers, body }), replyWait);
     } catch (thrown) {
       // Some cameras hang up after each reply until there is a session.
       if (isReused && !this.isBound && systemCode(thrown) === 'CONNECTION_CLOSED') return undefined;
@@ -139,11 +163,9 @@ export class Requester {
       );
     }
     const isTrusted = forwardCredentials || to.host.toLowerCase() === first.host.toLowerCase();
-    this.#login = new Login(
-      to,
-      to.credentials ?? (isTrusted ? credentials : credentials && 'withheld'),
-    );
     this.#url = to;
+    this.#credentials = to.credentials ?? (isTrusted ? credentials : credentials && 'withheld');
+    this.#login = this.#createLogin();
     this.#connection?.close(new MillraceError('CONNECTION_CLOSED', 'Left for a redirect.'));
   }
 }

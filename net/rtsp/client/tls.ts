@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
-import { MillraceError, systemCode } from '../../../core/errors.js';
+import { MillraceError, reportedElsewhere, systemCode } from '../../../core/errors.js';
 import { invalidOption } from '../../../core/options.js';
-import type { RtspUrl } from '../../../protocols/rtsp/url.js';
+import type { Endpoint } from '../../../protocols/rtsp/url.js';
 
 /** How a server's certificate is checked. By default, against Node's authorities and its name. */
 export interface RtspTlsOptions {
@@ -14,6 +14,11 @@ export interface RtspTlsOptions {
   readonly fingerprint?: string | undefined;
   /** False accepts any certificate, and so anybody in between. Default: true. */
   readonly rejectUnauthorized?: boolean | undefined;
+}
+
+/** The scheme without its TLS, such as `rtsp` for `rtsps://`. */
+export function plainScheme({ origin }: Endpoint): string {
+  return origin.replace(/s?:.*/, '');
 }
 
 function plainHex(fingerprint: string): string {
@@ -28,7 +33,7 @@ export function tlsOption(options: RtspTlsOptions = {}): RtspTlsOptions {
   throw invalidOption('tls.fingerprint', 'a SHA-256 fingerprint of 64 hex digits', fingerprint);
 }
 
-function checkCertificate(socket: TLSSocket, url: RtspUrl, options: RtspTlsOptions): void {
+function checkCertificate(socket: TLSSocket, url: Endpoint, options: RtspTlsOptions): void {
   const found = socket.getPeerX509Certificate()?.fingerprint256 ?? 'none';
   if (options.fingerprint !== undefined) {
     if (plainHex(found) === plainHex(options.fingerprint)) return;
@@ -50,7 +55,7 @@ function checkCertificate(socket: TLSSocket, url: RtspUrl, options: RtspTlsOptio
 /** Runs TLS over a connection. Nothing is sent on it until the certificate has been accepted. */
 export async function secure(
   socket: Duplex,
-  url: RtspUrl,
+  url: Endpoint,
   options: RtspTlsOptions,
   signal: AbortSignal,
 ): Promise<Duplex> {
@@ -61,9 +66,9 @@ export async function secure(
     host: url.host,
     ...(!isIP(url.host) && { servername: url.host }),
     ...(options.ca !== undefined && { ca: [options.ca].flat() }),
-    // Judged below instead, so that a refusal can name the fingerprint.
+    // `checkCertificate` checks it instead, so that a refusal can name the fingerprint.
     rejectUnauthorized: false,
-  }).on('error', () => undefined);
+  }).on('error', reportedElsewhere);
   try {
     await once(secured, 'secureConnect', { signal });
     checkCertificate(secured, url, options);
@@ -72,9 +77,10 @@ export async function secure(
     secured.destroy();
     const code = systemCode(cause) ?? '';
     if (!code.startsWith('ERR_SSL')) throw cause;
+    const plain = plainScheme(url);
     throw new MillraceError(
       'TLS_FAILED',
-      `No TLS could be agreed with ${url.origin} (${code}). If that port is plain RTSP, use rtsp://.`,
+      `No TLS could be agreed with ${url.origin} (${code}). If that port is plain ${plain.toUpperCase()}, use ${plain}://.`,
       { cause },
     );
   }

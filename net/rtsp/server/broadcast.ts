@@ -1,63 +1,76 @@
-import type { Frame } from '../../../core/chunks.js';
-import type { Output } from '../../../core/element.js';
 import { MillraceError, toMillraceError, type Warn } from '../../../core/errors.js';
-import type { Format } from '../../../core/format.js';
 import type { MediaSource, Track } from '../../../core/media-source.js';
+import type { FanOut } from '../../../core/pads/fan-out.js';
 import { fitsRtp } from '../../../protocols/codecs/table.js';
 import { RtpPacketizer } from '../../../protocols/rtp/packetizer.js';
 import { serializeSdp } from '../../../protocols/sdp/serialize.js';
+import { Relay } from '../../../sources/relay.js';
 import { PackedFrame } from '../../rtp/packed-frame.js';
 import { ReportClock } from '../../rtp/report-clock.js';
 import type { SentTrack } from '../../rtp/track-sender.js';
 import { controlOf } from './paths.js';
 
 const FIRST_PAYLOAD_TYPE = 96;
-const MAX_CACHED_FRAMES = 4096;
-
-export interface Reader {
-  send(frame: PackedFrame): void;
-  /** No more media follows. It is not `complete` if a client should come back for more. */
-  end(complete: boolean): void;
-}
 
 export interface BroadcastContext {
   readonly cacheBytes: number;
   readonly warn: Warn;
 }
 
-/** One set of a source's tracks, packetised once and handed to every reader. */
+/** One set of a source's tracks, packetised once and relayed to every reader. */
 export class Broadcast {
-  readonly tracks: SentTrack[] = [];
-  readonly readers = new Set<Reader>();
+  readonly tracks: readonly SentTrack[];
+  /** Told when no more media follows. It is not `complete` if a client should come back for more. */
+  readonly sessions = new Set<{ end(complete: boolean): void }>();
   /** The time of the latest frame. */
   timeMs = 0;
   ended = false;
   readonly #source: MediaSource;
   readonly #context: BroadcastContext;
-  readonly #outputs = new Set<Output<Frame>>();
-  readonly #leadTrack: number;
-  readonly #reportClock = new ReportClock();
-  #cache: PackedFrame[] = [];
-  #cachedBytes = 0;
-  #started = false;
+  readonly #relay: Relay<PackedFrame>;
+  #isStarted = false;
 
-  constructor(source: MediaSource, tracks: readonly Track[], context: BroadcastContext) {
-    this.#source = source;
-    this.#context = context;
-    for (const track of tracks) if (track.format && fitsRtp(track)) this.#link(track, track.format);
-    this.#leadTrack = this.tracks.findIndex(({ format }) => format.type === 'video');
-    if (this.tracks.length === 0) {
-      const found = tracks.map(({ codec }) => codec).join(', ');
+  constructor(source: MediaSource, given: readonly Track[], context: BroadcastContext) {
+    const tracks = given.filter((track) => track.format && fitsRtp(track));
+    if (tracks.length === 0) {
+      const found = given.map(({ codec }) => codec).join(', ');
       throw new MillraceError(
         'UNSUPPORTED_CODEC',
-        `The source has no track of a known codec. Found: ${found}.`,
+        `The source has no track that can be served over RTSP. Found: ${found}.`,
       );
     }
+    const leftOut = given.filter((track) => track.format && !fitsRtp(track));
+    if (leftOut.length > 0) {
+      const codecs = leftOut.map(({ codec }) => codec).join(', ');
+      context.warn(
+        'TRACK_LEFT_OUT',
+        `Millrace cannot send ${codecs} over RTSP, so its readers do not get that.`,
+      );
+    }
+    const reportClock = new ReportClock();
+    this.#source = source;
+    this.#context = context;
+    this.tracks = tracks.flatMap(({ format }, index) => {
+      const packetizer = new RtpPacketizer({ payloadType: FIRST_PAYLOAD_TYPE + (index % 32) });
+      return format ? { packetizer, format } : [];
+    });
+    this.#relay = new Relay(source, tracks, {
+      cacheBytes: context.cacheBytes,
+      wrap: (track, frame) => {
+        const index = tracks.indexOf(track);
+        const sent = this.tracks[index] as SentTrack;
+        const packed = new PackedFrame(index, frame, sent.packetizer, reportClock);
+        sent.format = frame.format;
+        this.timeMs = packed.timeMs;
+        return packed;
+      },
+      failed: (thrown) => this.#fail(thrown),
+    });
+    void this.#relay.ended.then(() => this.end(true));
   }
 
-  /** Every frame since the latest key frame of the video, unless they were too many to keep. */
-  get cache(): readonly PackedFrame[] {
-    return this.#cache;
+  get readers(): FanOut<PackedFrame> {
+    return this.#relay.readers;
   }
 
   sdp(): string {
@@ -69,59 +82,16 @@ export class Broadcast {
   }
 
   start(): void {
-    if (this.#started) return;
-    this.#started = true;
+    if (this.#isStarted) return;
+    this.#isStarted = true;
     this.#source.start().catch((thrown: unknown) => this.#fail(thrown));
   }
 
   end(complete: boolean): void {
     if (this.ended) return;
     this.ended = true;
-    this.#cache = [];
-    for (const output of this.#outputs) output.destroy();
-    for (const reader of this.readers) reader.end(complete);
-  }
-
-  #link(given: Track, format: Format): void {
-    const index = this.tracks.length;
-    const packetizer = new RtpPacketizer({ payloadType: FIRST_PAYLOAD_TYPE + (index % 32) });
-    const track = { packetizer, format };
-    const output = this.#source.frames(given);
-    this.tracks.push(track);
-    this.#outputs.add(output);
-    output.on('data', (frame: Frame) => {
-      try {
-        track.format = frame.format;
-        this.#send(new PackedFrame(index, frame, packetizer, this.#reportClock));
-      } catch (thrown) {
-        this.#fail(thrown);
-      }
-    });
-    output.on('error', (error: Error) => this.#fail(error));
-    output.on('close', () => {
-      this.#outputs.delete(output);
-      if (this.#outputs.size === 0) this.end(true);
-    });
-  }
-
-  #send(frame: PackedFrame): void {
-    this.timeMs = frame.timeMs;
-    this.#remember(frame);
-    for (const reader of this.readers) reader.send(frame);
-  }
-
-  #remember(frame: PackedFrame): void {
-    if (frame.track === this.#leadTrack && frame.keyframe) {
-      this.#cache = [];
-      this.#cachedBytes = 0;
-    } else if (this.#cache.length === 0) {
-      return;
-    }
-    this.#cachedBytes += frame.bytes;
-    const fits =
-      this.#cachedBytes <= this.#context.cacheBytes && this.#cache.length < MAX_CACHED_FRAMES;
-    if (fits) this.#cache.push(frame);
-    else this.#cache = [];
+    this.#relay.close();
+    for (const session of this.sessions) session.end(complete);
   }
 
   #fail(thrown: unknown): void {

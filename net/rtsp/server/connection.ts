@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { toMillraceError } from '../../../core/errors.js';
+import { SerialQueue } from '../../../core/serial-queue.js';
 import {
   rtspResponse,
   serializeRtspMessage,
@@ -19,7 +20,7 @@ export class Connection implements Client {
   readonly #server: ServerContext;
   readonly #responder: Responder;
   readonly #parser: RtspParser;
-  #work: Promise<void> = Promise.resolve();
+  readonly #steps = new SerialQueue();
   #waiting = 0;
   #isHeldBack = false;
   #cancelLoginDeadline: (() => void) | undefined;
@@ -55,7 +56,7 @@ export class Connection implements Client {
   }
 
   get isAnonymous(): boolean {
-    return this.#responder.gate.isAnonymous;
+    return this.#responder.authorization.isAnonymous;
   }
 
   hangUp(isRefused: boolean): void {
@@ -99,14 +100,14 @@ export class Connection implements Client {
   #enqueue(step: () => Promise<void> | void): void {
     this.#waiting++;
     this.#socket.pause();
-    this.#work = this.#work.then(async () => {
+    void this.#steps.run(async () => {
       if (this.#socket.writable) await step();
       this.#waiting--;
       this.#readOn();
     });
   }
 
-  // The margin is for a slow reader, whose queue is full of media and whose requests still count.
+  // The limit is twice `queueBytes`, so that a slow reader with a full queue is still heard.
   #readOn(): void {
     const socket = this.#socket;
     if (this.#waiting > 0 || this.#isHeldBack) return;
@@ -132,7 +133,7 @@ export class Connection implements Client {
     };
     try {
       await this.#responder.answer(request, reply);
-      if (this.#responder.gate.isExhausted) this.close();
+      if (this.#responder.authorization.isExhausted) this.close();
     } catch (thrown) {
       this.#server.warn('REQUEST_FAILED', toMillraceError(thrown).message);
       reply(500);
@@ -148,7 +149,7 @@ export class Connection implements Client {
     const { clock, requestTimeoutMs } = this.#server;
     this.#cancelRequestDeadline ??= clock.schedule(requestTimeoutMs, () => {
       this.#cancelRequestDeadline = undefined;
-      // A client is not late while it is not read.
+      // The deadline is extended while the server itself has paused the socket.
       if (this.#socket.isPaused()) this.#expectRequest();
       else this.close(408);
     });
@@ -166,6 +167,7 @@ export class Connection implements Client {
     this.#cancelRequestDeadline?.();
     this.#cancelExpiry?.();
     this.#cancelLoginDeadline?.();
+    this.#responder.authorization.close();
     this.#responder.close();
   }
 }

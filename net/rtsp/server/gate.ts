@@ -6,22 +6,24 @@ import {
   type RtspRequest,
   type RtspResponse,
 } from '../../../protocols/rtsp/message.js';
-import { isLoopback } from '../../listener.js';
+import { isAllowedByDefault } from '../../access.js';
 import { basicLogin, isSameSecret, NO_LOGIN, type Login } from '../../login.js';
+import { Refusal } from '../../publisher-claims.js';
 import type { ServerContext } from './context.js';
 import type { RtspAccess } from './options.js';
 
 const REALM = 'Millrace';
 const MAX_FAILURES = 3;
 
-/** The login of one connection. Its nonce is good for no other, so an overheard answer is useless. */
-export class Gate {
+/** Authorizes one connection. It has its own nonce, so a Digest cannot be replayed on another. */
+export class AuthorizationGate {
   readonly #server: ServerContext;
   readonly #remoteAddress: string;
   readonly #nonce = randomBytes(16).toString('hex');
-  /** The action and path that it was last let in for. */
+  /** The action and path that were last allowed. */
   #granted: string | undefined;
   #failures = 0;
+  #owesPublishLogin = false;
 
   constructor(server: ServerContext, remoteAddress: string) {
     this.#server = server;
@@ -43,23 +45,49 @@ export class Gate {
     path: string,
   ): Promise<RtspResponse | undefined> {
     const { authorize, authSchemes, host } = this.#server;
-    if (!authorize) return action === 'read' || isLoopback(host) ? undefined : rtspResponse(403);
+    if (!authorize) {
+      if (isAllowedByDefault(action, host)) return undefined;
+      this.#server.warnOfRefusal(this.#remoteAddress, Refusal.noAuthorize);
+      return rtspResponse(403, { reason: Refusal.noAuthorize });
+    }
     const wanted = `${action} ${path}`;
     if (this.#granted === wanted) return undefined;
     const login = this.#loginOf(request);
-    if (
-      await authorize({ ...login, action, path: `/${path}`, remoteAddress: this.#remoteAddress })
-    ) {
+    if (action === 'publish') this.#owesPublishLogin = false;
+    const remoteAddress = this.#remoteAddress;
+    const isAllowed = await this.#server.guard.admits(
+      {
+        protocol: 'rtsp',
+        remoteAddress,
+        showsLogin: login !== NO_LOGIN,
+        isLoggedElsewhere: action === 'publish',
+      },
+      () => authorize({ ...login, action, path: `/${path}`, remoteAddress }),
+    );
+    if (isAllowed) {
       this.#granted = wanted;
       return undefined;
     }
     if (login !== NO_LOGIN) this.#failures++;
+    if (action === 'publish') {
+      if (login === NO_LOGIN) this.#owesPublishLogin = true;
+      else this.#server.warnOfRefusal(this.#remoteAddress, Refusal.denied);
+    }
+    // The nonce of an earlier connection is no reason to ask the user again (RFC 7616, 3.3).
+    const shown = parseAuthorization(request.headers.get('Authorization') ?? '');
+    const stale = shown?.scheme === 'digest' && shown.nonce !== this.#nonce;
     const challenges = authSchemes.map((scheme) =>
-      serializeChallenge({ scheme, realm: REALM, nonce: this.#nonce }),
+      serializeChallenge({ scheme, realm: REALM, nonce: this.#nonce, stale }),
     );
     return rtspResponse(401, {
       headers: challenges.map((it) => ['WWW-Authenticate', it] as const),
     });
+  }
+
+  /** Every client first asks with no login, so that is a refusal only if it then leaves. */
+  close(): void {
+    if (this.#owesPublishLogin) this.#server.warnOfRefusal(this.#remoteAddress, Refusal.noLogin);
+    this.#owesPublishLogin = false;
   }
 
   #loginOf({ method, headers, body }: RtspRequest): Login {

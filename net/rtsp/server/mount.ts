@@ -1,9 +1,10 @@
-import { toMillraceError } from '../../../core/errors.js';
+import { reportedElsewhere, toMillraceError } from '../../../core/errors.js';
 import type { MediaSource, Track } from '../../../core/media-source.js';
+import { expectLateStart } from '../../../sources/start-reminder.js';
 import { Broadcast, type BroadcastContext } from './broadcast.js';
 
-/** One source's time at a mount. It is followed when its tracks change. */
-class Airing {
+/** One source at a mount, with a new broadcast whenever its tracks change. */
+class MountedSource {
   readonly source: MediaSource;
   readonly #context: BroadcastContext;
   #broadcast: Broadcast | undefined;
@@ -14,6 +15,7 @@ class Airing {
   constructor(source: MediaSource, context: BroadcastContext) {
     this.source = source;
     this.#context = context;
+    expectLateStart(source);
     source.on('set-up-tracks', this.#follow);
   }
 
@@ -43,7 +45,7 @@ class Airing {
     } catch (thrown) {
       this.#report(thrown);
       // Nobody will start it, so its publisher would wait in vain.
-      if (this.source.isPushed) this.source.stop().catch(() => undefined);
+      if (this.source.isPushed) this.source.stop().catch(reportedElsewhere);
     }
     previous?.end(false);
   };
@@ -54,50 +56,58 @@ class Airing {
   };
 }
 
+/** A client that is reading a path, or about to. */
+export interface MountReader {
+  readonly protocol: 'rtsp';
+  readonly remoteAddress: string;
+  readonly since: number;
+  end(): void;
+}
+
 /** What plays at a path: one source, or one that is made for the first reader and stopped after the last. */
 export class Mount {
   readonly #create: (() => MediaSource) | undefined;
   readonly #context: BroadcastContext;
-  readonly #holders = new Set<object>();
-  #airing: Airing | undefined;
+  readonly #holders = new Set<MountReader>();
+  #mounted: MountedSource | undefined;
 
   constructor(source: MediaSource | (() => MediaSource), context: BroadcastContext) {
     this.#context = context;
     if (typeof source === 'function') this.#create = source;
-    else this.#airing = new Airing(source, context);
-    if (this.#airing?.source.isPushed) void this.#airing.open();
+    else this.#mounted = new MountedSource(source, context);
+    if (this.#mounted?.source.isPushed) void this.#mounted.open();
   }
 
-  get readers(): number {
-    return this.#holders.size;
+  get readers(): ReadonlySet<MountReader> {
+    return this.#holders;
   }
 
   get isPushed(): boolean {
-    return !this.#create && this.#airing?.source.isPushed === true;
+    return !this.#create && this.#mounted?.source.isPushed === true;
   }
 
   /** True once its one source has ended or failed, so that another may take the path. */
   get hasEnded(): boolean {
-    return !this.#create && (this.#airing?.hasEnded ?? true);
+    return !this.#create && (this.#mounted?.hasEnded ?? true);
   }
 
   /** Undefined if the source has failed or ended. The holder must `release` it either way. */
-  async open(holder: object): Promise<Broadcast | undefined> {
+  async open(holder: MountReader): Promise<Broadcast | undefined> {
     this.#holders.add(holder);
-    if (this.#create && (this.#airing?.hasEnded ?? true)) {
+    if (this.#create && (this.#mounted?.hasEnded ?? true)) {
       this.close();
-      this.#airing = new Airing(this.#create(), this.#context);
+      this.#mounted = new MountedSource(this.#create(), this.#context);
     }
-    return this.#airing?.open();
+    return this.#mounted?.open();
   }
 
-  release(holder: object): void {
+  release(holder: MountReader): void {
     if (this.#holders.delete(holder) && this.#holders.size === 0 && this.#create) this.close();
   }
 
   close(): void {
-    this.#airing?.close();
-    if (this.#create) this.#airing?.source.stop().catch(() => undefined);
-    this.#airing = undefined;
+    this.#mounted?.close();
+    if (this.#create) this.#mounted?.source.stop().catch(reportedElsewhere);
+    this.#mounted = undefined;
   }
 }

@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import type { Clock } from '../../../core/clock.js';
 import type { Warn } from '../../../core/errors.js';
+import type { Reader } from '../../../core/pads/fan-out.js';
 import type { RtpInfo } from '../../../protocols/rtsp/rtp-info.js';
-import type { Broadcast, Reader } from './broadcast.js';
+import type { Broadcast } from './broadcast.js';
 import type { PackedFrame } from '../../rtp/packed-frame.js';
 import { CatchUp } from '../../rtp/catch-up.js';
 import { controlOf } from './paths.js';
@@ -20,7 +21,7 @@ interface Owner {
 }
 
 /** One client's session of playing a broadcast. */
-export class ReaderSession implements Reader {
+export class ReaderSession implements Reader<PackedFrame> {
   readonly id = randomBytes(12).toString('hex');
   readonly path: string;
   readonly broadcast: Broadcast;
@@ -29,7 +30,7 @@ export class ReaderSession implements Reader {
   state: 'ready' | 'playing' | 'paused' = 'ready';
   readonly #owner: Owner;
   readonly #name = randomBytes(12).toString('base64');
-  readonly #catchUp: CatchUp;
+  readonly #catchUp: CatchUp<PackedFrame>;
   #owesBye = false;
   #cancelBye: (() => void) | undefined;
 
@@ -39,11 +40,13 @@ export class ReaderSession implements Reader {
     this.#owner = owner;
     this.#catchUp = new CatchUp({
       clock: owner.clock,
+      speed: 4,
+      maxWaitMs: 50,
       maxBytes: owner.queueBytes,
       send: (frame) => this.#sendNow(frame),
       done: () => this.#sayByeIfOwed(),
     });
-    broadcast.readers.add(this);
+    broadcast.sessions.add(this);
   }
 
   setUp(index: number, track: SentTrack, route: Route): void {
@@ -54,7 +57,8 @@ export class ReaderSession implements Reader {
 
   /** Where `play` starts, if it is called at once. */
   rtpInfo(streamUrl: string): RtpInfo[] {
-    const backlog = this.#backlog();
+    // After a pause, the cache may hold what the client already has.
+    const backlog = this.state === 'ready' ? this.broadcast.readers.backlog : [];
     const timeMs = backlog[0]?.timeMs ?? this.broadcast.timeMs;
     return [...this.senders].map(([index, sender]) => ({
       url: `${streamUrl}/${controlOf(index)}`,
@@ -65,7 +69,7 @@ export class ReaderSession implements Reader {
   }
 
   play(): void {
-    const backlog = this.#backlog();
+    const backlog = this.state === 'ready' ? this.broadcast.readers.join(this) : [];
     this.state = 'playing';
     if (this.#usesUdp && backlog.length > 0) this.#catchUp.start(backlog);
     else for (const frame of backlog) this.#sendNow(frame);
@@ -93,7 +97,8 @@ export class ReaderSession implements Reader {
   close(): void {
     this.#catchUp.cancel();
     this.#cancelBye?.();
-    this.broadcast.readers.delete(this);
+    this.broadcast.sessions.delete(this);
+    this.broadcast.readers.leave(this);
     for (const route of this.routes.values()) route.close();
   }
 
@@ -115,10 +120,5 @@ export class ReaderSession implements Reader {
     const sayBye = (): void => this.senders.forEach((sender) => sender.sayBye());
     if (this.#usesUdp) this.#cancelBye = this.#owner.clock.schedule(UDP_BYE_DELAY_MS, sayBye);
     else sayBye();
-  }
-
-  // After a pause, the cache may hold what the client already has.
-  #backlog(): readonly PackedFrame[] {
-    return this.state === 'ready' ? this.broadcast.cache : [];
   }
 }

@@ -6,33 +6,34 @@ import {
 import { serializeRtpInfo } from '../../../protocols/rtsp/rtp-info.js';
 import { parseSession, serializeSession } from '../../../protocols/rtsp/session.js';
 import { serializeTransport } from '../../../protocols/rtsp/transport.js';
-import { parseSdp } from '../../../protocols/sdp/parse.js';
+import { Refusal } from '../../publisher-claims.js';
+import { announcedTracks } from './announcement.js';
 import type { Broadcast } from './broadcast.js';
 import type { Peer, ServerContext } from './context.js';
-import { Gate } from './gate.js';
-import type { Mount } from './mount.js';
+import { unmapped } from '../../access.js';
+import { AuthorizationGate } from './gate.js';
+import type { Mount, MountReader } from './mount.js';
 import { parseTarget, type Target } from './paths.js';
 import { PublisherSession } from './publisher-session.js';
 import { ReaderSession } from './reader-session.js';
-import { chooseRoute, unmapped } from './routes.js';
+import { chooseRoute } from './routes.js';
 
 const METHODS =
   'OPTIONS DESCRIBE ANNOUNCE SETUP PLAY RECORD PAUSE GET_PARAMETER SET_PARAMETER TEARDOWN'.split(
     ' ',
   );
-/** Each may cost two UDP ports. */
-const MAX_TRACKS = 16;
 
 /** Sends a status alone, or a whole response. */
 export type Reply = (answer: number | RtspResponse) => void;
-/** A function where the reply and what follows it must happen in one turn. */
+/** A reply, or a function for when the reply and what follows must be sent in the same tick. */
 type Outcome = RtspResponse | number | ((reply: Reply) => void);
 
 /** Answers the requests of one connection. Its session is known to no other connection. */
 export class Responder {
-  readonly gate: Gate;
+  readonly authorization: AuthorizationGate;
   readonly #server: ServerContext;
   readonly #peer: Peer;
+  readonly #reader: MountReader;
   readonly #remoteAddress: string;
   #session: ReaderSession | PublisherSession | undefined;
   #mount: Mount | undefined;
@@ -42,8 +43,10 @@ export class Responder {
   constructor(server: ServerContext, peer: Peer) {
     this.#server = server;
     this.#peer = peer;
+    const remoteAddress = unmapped(peer.socket.remoteAddress);
+    this.#reader = { protocol: 'rtsp', remoteAddress, since: Date.now(), end: peer.hangUp };
     this.#remoteAddress = unmapped(peer.socket.remoteAddress);
-    this.gate = new Gate(server, this.#remoteAddress);
+    this.authorization = new AuthorizationGate(server, this.#remoteAddress);
   }
 
   /** True while a publisher's source has not been started. */
@@ -63,7 +66,7 @@ export class Responder {
 
   close(): void {
     this.#session?.close();
-    this.#mount?.release(this);
+    this.#mount?.release(this.#reader);
     this.#session = this.#mount = undefined;
   }
 
@@ -74,13 +77,14 @@ export class Responder {
     if (!METHODS.includes(method) && !handlers.has(method)) return 501;
     const id = parseSession(headers.get('Session') ?? '')?.id;
     if (id !== undefined && id !== this.#session?.id && id !== this.#handlerSession) return 454;
-    const target = parseTarget(request.url);
+    const asked = parseTarget(request.url);
+    const target = asked && { ...asked, path: this.#server.nameOf(asked.path) };
     const session = this.#session;
-    // Within a session, a request speaks of the session's stream, which has been allowed.
+    // A request within a session is about the session's stream, which is already authorized.
     const isInSession = session && method !== 'DESCRIBE' && method !== 'ANNOUNCE';
     const path = isInSession ? session.path : target?.path;
     if (!isInSession && method !== 'OPTIONS') {
-      const refusal = await this.gate.check(
+      const refusal = await this.authorization.check(
         request,
         method === 'ANNOUNCE' ? 'publish' : 'read',
         path ?? '',
@@ -142,10 +146,10 @@ export class Responder {
     if (!mount) return 404;
     if (mount !== this.#mount) {
       if (this.#session) return 455;
-      this.#mount?.release(this);
+      this.#mount?.release(this.#reader);
     }
     this.#mount = mount;
-    return (await mount.open(this)) ?? 503;
+    return (await mount.open(this.#reader)) ?? 503;
   }
 
   async #describe({ path, track, streamUrl }: Target): Promise<Outcome> {
@@ -156,19 +160,19 @@ export class Responder {
   }
 
   #announce({ url, body }: RtspRequest, { path }: Target): Outcome {
-    const text = body.toString();
-    const sections = text.match(/^\s?m\s?=/gim)?.length ?? 0;
-    if (sections === 0 || sections > MAX_TRACKS) return 400;
-    const { tracks } = parseSdp(text, url);
-    const free = this.#server.claim(path);
-    if (typeof free === 'number') return free;
-    this.#session = new PublisherSession(
-      { path, free },
-      tracks.slice(0, MAX_TRACKS),
-      this.#server,
-      this.#peer,
-    );
+    const tracks = announcedTracks(body.toString(), url);
+    if (!tracks) return this.#refuse(400, Refusal.badSdp);
+    const session = new PublisherSession(path, tracks, this.#server, this.#peer);
+    const refusal = session.claim();
+    if (refusal) return this.#refuse(refusal === Refusal.noListener ? 405 : 403, refusal);
+    this.#session = session;
     return 200;
+  }
+
+  /** The reason goes into the status line, which is all that most clients show. */
+  #refuse(status: number, reason: Refusal): RtspResponse {
+    this.#server.warnOfRefusal(this.#remoteAddress, reason);
+    return rtspResponse(status, { reason });
   }
 
   async #setUpPublisher(

@@ -1,9 +1,12 @@
 import type { Socket } from 'node:net';
+import type { Clock } from '../../../core/clock.js';
+import { reportedElsewhere } from '../../../core/errors.js';
 import type { UdpSource } from '../../../elements/rtp/udp-source.js';
 import { serializeRtspMessage } from '../../../protocols/rtsp/message.js';
 import { parseTransports, type RtspTransport } from '../../../protocols/rtsp/transport.js';
 import { FIRST_UDP_CHANNEL } from '../../rtp/media-channels.js';
 import type { Outlet } from '../../rtp/track-sender.js';
+import { unmapped } from '../../access.js';
 import { bindUdpPair } from '../../rtp/udp-pair.js';
 import type { Peer, ServerContext } from './context.js';
 
@@ -12,7 +15,7 @@ type Pair = [rtp: number, rtcp: number];
 /** How one track travels between the server and one client. */
 export interface Route extends Outlet {
   readonly transport: RtspTransport;
-  /** Those of the packets that arrive on it. */
+  /** The channel numbers of the packets that arrive on this route. */
   readonly channels: Pair;
   readonly sockets?: readonly UdpSource[];
   close(): void;
@@ -23,14 +26,14 @@ export async function chooseRoute(
   offers: string,
   index: number,
   others: readonly Route[],
-  { isSecure, queueBytes }: ServerContext,
+  { isSecure, queueBytes, clock }: ServerContext,
   peer: Peer,
 ): Promise<Route | undefined> {
   const taken = others.flatMap(({ channels }) => channels);
   for (const offer of parseTransports(offers)) {
     if (offer.multicast || offer.profile) continue;
     if (offer.protocol === 'udp') {
-      if (offer.clientPorts && !isSecure) return udpRoute(peer, offer.clientPorts, index);
+      if (offer.clientPorts && !isSecure) return udpRoute(peer, offer.clientPorts, index, clock);
       continue;
     }
     const channels = offer.interleaved ?? [2 * index, 2 * index + 1];
@@ -61,6 +64,7 @@ async function udpRoute(
   { socket, onHeard }: Peer,
   clientPorts: Pair,
   index: number,
+  clock: Clock,
 ): Promise<Route> {
   const remoteAddress = unmapped(socket.remoteAddress);
   const channel = FIRST_UDP_CHANNEL + 2 * index;
@@ -68,6 +72,7 @@ async function udpRoute(
     host: unmapped(socket.localAddress),
     remoteAddress,
     channel,
+    clock,
   });
   const [rtp, rtcp] = sockets;
   for (const source of sockets) source.on('data', onHeard).on('error', () => socket.destroy());
@@ -82,12 +87,7 @@ async function udpRoute(
     },
     rtcp: (data) => rtcp.send(data, clientPorts[1], remoteAddress),
     close() {
-      for (const source of sockets) source.stop().catch(() => undefined);
+      for (const source of sockets) source.stop().catch(reportedElsewhere);
     },
   };
-}
-
-/** A socket that listens on both families spells IPv4 addresses as IPv6. */
-export function unmapped(address = ''): string {
-  return address.replace(/^::ffff:(?=\d+\.)/, '');
 }

@@ -1,12 +1,15 @@
+import { MillraceError } from '../../../core/errors.js';
 import type { MediaSource } from '../../../core/media-source.js';
 import { choiceOption, integerOption, invalidOption } from '../../../core/options.js';
+import { warnOfUnknownOptions } from '../../../core/unknown-options.js';
 import { resolveLimits } from '../../../protocols/rtsp/limits.js';
 import type { RtspRequest, RtspResponse } from '../../../protocols/rtsp/message.js';
 import { identityError, type TlsIdentity } from '../../listener.js';
 import { MediaServer, type Serve } from '../../media-server.js';
+import { PublisherClaims, Refusal } from '../../publisher-claims.js';
 import { withoutSecrets } from '../without-secrets.js';
 import type { ServerContext } from './context.js';
-import { Mount } from './mount.js';
+import { Mount, type MountReader } from './mount.js';
 import type { RtspServerOptions } from './options.js';
 import { mountPath } from './paths.js';
 import type { RtspPublisherBin } from './publisher-bin.js';
@@ -21,14 +24,25 @@ export interface RtspServerEvents {
   response: [response: RtspResponse];
 }
 
-/** Plays sources to RTSP clients and takes their streams, over TCP, UDP and TLS. */
+/**
+ * Plays sources to RTSP clients and takes their streams, over TCP, UDP and TLS.
+ *
+ * @example
+ * ```ts
+ * import { Mp4SourceBin, RtspServer } from 'millrace';
+ *
+ * const server = new RtspServer({ port: 8554 });
+ * server.mount('/clip', () => new Mp4SourceBin({ path: 'clip.mp4', realTime: true, loop: true }));
+ * await server.listen();
+ * ```
+ */
 export class RtspServer extends MediaServer<RtspServerEvents> {
   readonly #mounts = new Map<string, Mount>();
-  readonly #claims = new Set<string>();
   readonly #context: ServerContext;
   readonly #tls: TlsIdentity | undefined;
 
   constructor(options: RtspServerOptions = {}) {
+    warnOfUnknownOptions('RtspServerOptions', options, true);
     const {
       tls,
       authorize,
@@ -44,9 +58,21 @@ export class RtspServer extends MediaServer<RtspServerEvents> {
     };
     super(tls ? 'rtsps' : 'rtsp', 8554, options);
     this.#tls = tls;
+    const {
+      claims = new PublisherClaims((path) =>
+        this.#isVacant(path) ? undefined : Refusal.hasSource,
+      ),
+      nameOf = (path: string) => path,
+    } = options.naming ?? {};
     this.#context = {
-      ...{ ...this.settings, ...checked, authorize, isSecure: !!tls, mounts: this.#mounts },
-      claim: (path) => this.#claim(path),
+      ...this.settings,
+      ...checked,
+      authorize,
+      isSecure: !!tls,
+      mounts: this.#mounts,
+      nameOf,
+      claim: (path, claimant) =>
+        this.listenerCount('publish') > 0 ? claims.claim(path, claimant) : Refusal.noListener,
       publish: (source, path) => this.emit('publish', source, `/${path}`),
       trace: (message) => {
         if (this.listenerCount(message.type) > 0) this.emit(message.type, withoutSecrets(message));
@@ -61,6 +87,14 @@ export class RtspServer extends MediaServer<RtspServerEvents> {
   mount(path: string, source: MediaSource | (() => MediaSource)): void {
     this.checkOpen();
     const key = mountPath(path);
+    if (
+      typeof source !== 'function' &&
+      typeof (source as Partial<MediaSource> | undefined)?.frames !== 'function'
+    ) {
+      const message =
+        'mount takes a source of tracks, or a function that makes one. To serve a plain stream of frames, use gateway.input(name).';
+      throw new MillraceError('INVALID_OPTION', message);
+    }
     const isPushed = typeof source !== 'function' && source.isPushed;
     // The last publisher's media may still be draining when the next one begins.
     if (this.#mounts.get(key)?.hasEnded || (isPushed && this.#mounts.get(key)?.isPushed))
@@ -86,7 +120,12 @@ export class RtspServer extends MediaServer<RtspServerEvents> {
 
   /** How many clients are reading a path, or about to. */
   readersOf(path: string): number {
-    return this.#mounts.get(mountPath(path))?.readers ?? 0;
+    return this.#mounts.get(mountPath(path))?.readers.size ?? 0;
+  }
+
+  /** @internal */
+  readerList(path: string): Iterable<MountReader> {
+    return this.#mounts.get(mountPath(path))?.readers ?? [];
   }
 
   /** @internal */
@@ -112,15 +151,5 @@ export class RtspServer extends MediaServer<RtspServerEvents> {
   #isVacant(path: string): boolean {
     const mount = this.#mounts.get(path);
     return !mount || mount.hasEnded || mount.isPushed;
-  }
-
-  #claim(path: string): number | (() => void) {
-    if (this.listenerCount('publish') === 0) return 405;
-    if (this.#claims.has(path) || !this.#isVacant(path)) {
-      this.settings.warn('PUBLISHER_REFUSED', 'Refused a publisher, because its path is taken.');
-      return 403;
-    }
-    this.#claims.add(path);
-    return () => this.#claims.delete(path);
   }
 }

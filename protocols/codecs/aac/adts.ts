@@ -1,7 +1,13 @@
 import type { Frame } from '../../../core/chunks.js';
 import { MillraceError } from '../../../core/errors.js';
 import type { AudioFormat } from '../../../core/format.js';
-import { describeAac, SAMPLE_RATES, serializeAacConfig, type AacStream } from './config.js';
+import {
+  describeAac,
+  SAMPLE_RATES,
+  serializeAacConfig,
+  type AacSettings,
+  type AacStream,
+} from './config.js';
 
 const HEADER_BYTES = 7;
 const CRC_BYTES = 2;
@@ -34,6 +40,32 @@ export function parseAdtsHeader(data: Buffer, at = 0): AdtsHeader | undefined {
     frameBytes,
     blocks: (data.readUInt8(at + 6) & 3) + 1,
   };
+}
+
+/** The header for a raw frame. Undefined for a stream or a size that ADTS cannot describe. */
+export function adtsHeader(settings: AacSettings, rawBytes: number): Buffer | undefined {
+  const { objectType, coreRate, channelConfiguration: channels, shortFrames } = settings;
+  const rateIndex = SAMPLE_RATES.indexOf(coreRate);
+  const size = HEADER_BYTES + rawBytes;
+  if (
+    objectType > 4 ||
+    rateIndex < 0 ||
+    channels < 1 ||
+    channels > 7 ||
+    shortFrames ||
+    size > 0x1fff
+  )
+    return undefined;
+  const third = ((objectType - 1) << 6) | (rateIndex << 2) | (channels >> 2);
+  return Buffer.of(
+    0xff,
+    0xf1,
+    third,
+    (channels << 6) | (size >> 11),
+    size >> 3,
+    (size << 5) | 0x1f,
+    0xfc,
+  );
 }
 
 /** The stream that a header belongs to: `known` itself, unless the header contradicts it. */
@@ -73,7 +105,8 @@ export function readAdtsFrames(bytes: Buffer): Frame<AudioFormat>[] {
   return frames;
 }
 
-function id3Length(bytes: Buffer): number {
+/** The length of the ID3 tag that the bytes begin with, or 0. */
+export function id3Length(bytes: Buffer): number {
   if (bytes.toString('latin1', 0, 3) !== 'ID3') return 0;
   const digits = bytes.subarray(6, ID3_HEADER_BYTES);
   return ID3_HEADER_BYTES + digits.reduce((size, digit) => size * 128 + digit, 0);

@@ -84,8 +84,15 @@ export function readAacConfig(reader: BitReader, isLast: boolean): AacConfig | u
   const sampleRate = sbrRate ?? coreRate;
   const coreSamples = (shortFrames ? 960 : 1024) / (isLowDelay ? 2 : 1);
   return {
-    ...{ signalledType, objectType, coreRate, sbrRate, sampleRate },
-    ...{ channelConfiguration, parametricStereo, shortFrames, elements },
+    signalledType,
+    objectType,
+    coreRate,
+    sbrRate,
+    sampleRate,
+    channelConfiguration,
+    parametricStereo,
+    shortFrames,
+    elements,
     channels: Math.max(countChannels(elements), parametricStereo ? 2 : 1),
     frameSamples: Math.ceil((coreSamples * sampleRate) / coreRate),
   };

@@ -2,6 +2,7 @@ import type { RtpPacket } from '../../../core/chunks.js';
 import type { RtpFormat } from '../../../core/format.js';
 import { AudioFrames } from '../audio-frames.js';
 import type { CodecContext, Depacketizer } from '../codec.js';
+import type { DropCause } from '../drop-log.js';
 import { AacPayloadReader } from './payload-reader.js';
 import { AacStreamTracker } from './stream-tracker.js';
 
@@ -17,14 +18,12 @@ interface PartialUnit {
 
 /** Turns RTP packets into raw AAC frames (RFC 3640). It goes by sizes, and needs no marker bits. */
 export class AacDepacketizer implements Depacketizer {
-  readonly #context: CodecContext;
   readonly #reader: AacPayloadReader;
   readonly #tracker: AacStreamTracker;
   #partial: PartialUnit | undefined;
   readonly #frames: AudioFrames;
 
   constructor(rtp: RtpFormat, context: CodecContext) {
-    this.#context = context;
     this.#frames = new AudioFrames(context);
     this.#reader = new AacPayloadReader(rtp.fmtp);
     this.#tracker = new AacStreamTracker(rtp);
@@ -32,7 +31,8 @@ export class AacDepacketizer implements Depacketizer {
 
   add(packet: RtpPacket): void {
     const { payload, timestamp } = packet;
-    if (packet.discontinuity || timestamp !== this.#partial?.timestamp) this.flush();
+    if (packet.discontinuity) this.#abandon('gap');
+    else if (timestamp !== this.#partial?.timestamp) this.flush();
     this.#frames.note(packet);
     if (payload.length === 0) return;
     if (this.#partial?.headerless) {
@@ -45,7 +45,10 @@ export class AacDepacketizer implements Depacketizer {
       const { size, headerless } = content;
       if (size !== this.#partial?.size) this.flush();
       this.#partial ??= {
-        ...{ timestamp, size, headerless, filled: 0 },
+        timestamp,
+        size,
+        headerless,
+        filled: 0,
         data: this.#frames.fits(size) ? Buffer.allocUnsafe(size) : undefined,
       };
       this.#fill(this.#partial, content.fragment, packet);
@@ -56,16 +59,16 @@ export class AacDepacketizer implements Depacketizer {
       for (const unit of content.units) this.#emit(unit, packet);
       return;
     }
-    this.#context.warn(
-      'PAYLOAD_MALFORMED',
-      `Dropped an AAC packet (sequence number ${packet.sequenceNumber}) whose headers do not ` +
-        `fit its ${payload.length} bytes. Check the sender's audio settings.`,
-    );
-    this.#frames.drop();
+    this.#frames.dropMalformed(packet);
   }
 
   flush(): void {
-    if (this.#partial) this.#frames.drop();
+    this.#abandon('no-end');
+  }
+
+  #abandon(cause: DropCause): void {
+    if (this.#partial?.data) this.#frames.dropIncomplete('aac', cause);
+    else if (this.#partial) this.#frames.drop();
     this.#partial = undefined;
   }
 
@@ -73,9 +76,12 @@ export class AacDepacketizer implements Depacketizer {
     if (partial.data) fragment.copy(partial.data, partial.filled);
     partial.filled += fragment.length;
     if (partial.filled < partial.size) return;
-    this.#partial = undefined;
-    if (partial.data && partial.filled === partial.size) this.#emit(partial.data, packet);
-    else this.#frames.drop();
+    if (partial.data && partial.filled === partial.size) {
+      this.#partial = undefined;
+      this.#emit(partial.data, packet);
+    } else {
+      this.#abandon('no-fit');
+    }
   }
 
   #emit(unit: Buffer, packet: RtpPacket): void {

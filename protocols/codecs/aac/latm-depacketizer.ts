@@ -2,6 +2,7 @@ import type { RtpPacket } from '../../../core/chunks.js';
 import type { RtpFormat } from '../../../core/format.js';
 import { AudioFrames } from '../audio-frames.js';
 import type { CodecContext, Depacketizer } from '../codec.js';
+import type { DropCause } from '../drop-log.js';
 import { GrowingBuffer } from '../growing-buffer.js';
 import { assumeAac, describeAac } from './config.js';
 import { readElements, readMuxConfig, type MuxConfig } from './latm.js';
@@ -39,13 +40,15 @@ export class LatmDepacketizer implements Depacketizer {
     const isSameTime = packet.timestamp === this.#timestamp;
     // After a loss within one element, its remaining fragments would be read as a new one.
     const lostItsStart = packet.discontinuity && isSameTime;
-    if (packet.discontinuity || !isSameTime) this.flush();
+    if (packet.discontinuity) this.#abandon('gap');
+    else if (!isSameTime) this.flush();
     this.#isSkipping ||= lostItsStart;
     this.#timestamp = packet.timestamp;
     this.#frames.note(packet);
     if (this.#isSkipping || packet.payload.length === 0) return;
     if (!this.#frames.fits(this.#held.length + packet.payload.length)) {
-      this.#giveUp();
+      this.#frames.drop();
+      this.#skipElement();
       return;
     }
     this.#held.append(packet.payload);
@@ -53,14 +56,22 @@ export class LatmDepacketizer implements Depacketizer {
   }
 
   flush(): void {
-    if (this.#held.length > 0) this.#giveUp();
+    this.#abandon('no-end');
+  }
+
+  #abandon(cause: DropCause): void {
+    if (this.#held.length > 0) {
+      this.#frames.dropIncomplete('aac', cause);
+      this.#skipElement();
+    }
     this.#isSkipping = false;
   }
 
   #read(packet: RtpPacket): void {
     const found = readElements(this.#held.view, this.#config, this.#inBand);
     if (!found) {
-      this.#giveUp();
+      this.#frames.dropMalformed(packet);
+      this.#skipElement();
     } else if ('neededBytes' in found) {
       this.#neededBytes = found.neededBytes;
     } else {
@@ -75,8 +86,7 @@ export class LatmDepacketizer implements Depacketizer {
     }
   }
 
-  #giveUp(): void {
-    this.#frames.drop();
+  #skipElement(): void {
     this.#held.clear();
     this.#neededBytes = 0;
     this.#isSkipping = true;

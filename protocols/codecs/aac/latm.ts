@@ -15,7 +15,8 @@ export type MuxElements =
 
 /** Bits that do not begin at a byte. */
 function bitsAt(data: Buffer, start: number, count: number): Buffer {
-  const [first, shift] = [start >> 3, start & 7];
+  const first = start >> 3;
+  const shift = start & 7;
   if (shift === 0 && count % 8 === 0) return data.subarray(first, first + count / 8);
   const bytes = Buffer.allocUnsafe(Math.ceil(count / 8));
   for (let at = 0; at < bytes.length; at++) {

@@ -43,26 +43,34 @@ function descriptor(tag: number, ...contents: readonly Buffer[]): Buffer {
   return Buffer.concat([u8(tag, ...size), body]);
 }
 
-/** Reads the content of `esds`. Undefined if it describes other sound, such as MP3. */
-export function readDescriptors(
-  esds: Buffer | undefined,
-  clockRate: number,
-): StoredFormat | undefined {
+/** The content of the first descriptor with a tag, in the content of `esds`. */
+function findDescriptor(esds: Buffer | undefined, wanted: number): Buffer | undefined {
   for (let at = 4; esds && at < esds.length;) {
     const tag = esds[at++];
     let size = 0;
     for (let byte = 0x80; byte & 0x80; size = size * 128 + (byte & 0x7f)) byte = esds[at++] ?? 0;
-    if (tag === Tag.decoderInfo) {
-      const format = describeAac(esds.subarray(at, at + size))?.format;
-      return format && { format: { ...format, clockRate } };
-    }
+    if (tag === wanted) return esds.subarray(at, at + size);
     if (tag === Tag.stream) {
       const flags = esds[at + 2] ?? 0;
       at += flags & 0x80 ? 5 : 3;
       at += (flags & 0x40 ? 1 + (esds[at] ?? 0) : 0) + (flags & 0x20 ? 2 : 0);
-    } else if (tag !== Tag.decoderConfig) at += size;
-    else if (AAC_TYPES.includes(esds[at] ?? 0)) at += 13;
-    else break;
+    } else at += tag === Tag.decoderConfig ? 13 : size;
   }
   return undefined;
+}
+
+/** Which codec the content of `esds` describes. */
+export function objectTypeOf(esds: Buffer | undefined): number | undefined {
+  return findDescriptor(esds, Tag.decoderConfig)?.[0];
+}
+
+/** Reads the content of `esds`. Undefined if it describes other audio, such as MP3. */
+export function readDescriptors(
+  esds: Buffer | undefined,
+  clockRate: number,
+): StoredFormat | undefined {
+  if (!AAC_TYPES.includes(objectTypeOf(esds) ?? MPEG4_AUDIO)) return undefined;
+  const config = findDescriptor(esds, Tag.decoderInfo);
+  const format = config && describeAac(config)?.format;
+  return format && { format: { ...format, clockRate } };
 }

@@ -1,7 +1,7 @@
 import type { Format, RtpFormat, VideoFormat } from '../../../core/format.js';
 import type { Codec } from '../codec.js';
 import { NalDepacketizer } from '../nal/depacketizer.js';
-import { describeVideo } from '../nal/describe.js';
+import { describeVideo, frameRateIn } from '../nal/describe.js';
 import { packetizeUnits } from '../nal/packetize.js';
 import { readParameterSets } from '../nal/parameter-set-store.js';
 import { NalParser } from '../nal/parser.js';
@@ -52,6 +52,7 @@ export const h264: Codec = {
   fromRtpFormat,
   toRtpFormat,
   recognises,
+  frameRateIn: (payload) => frameRateIn(h264Syntax, payload),
   createDepacketizer: (rtp, context) =>
     new NalDepacketizer(h264Syntax, rtp, fromRtpFormat(rtp), context),
   packetize: (frame, maxBytes) => packetizeUnits(h264Syntax, frame, maxBytes),

@@ -63,7 +63,12 @@ export function parseSps(unit: Buffer): Sps | undefined {
   const vui = hasVui ? readVui(reader) : {};
   const inOrder = order.type === 2 || profile === BASELINE;
   return {
-    ...{ id, profile, level, frameNumberBits, order, referenceFrames },
+    id,
+    profile,
+    level,
+    frameNumberBits,
+    order,
+    referenceFrames,
     ...sampling,
     ...size,
     frameRate: vui.frameRate,

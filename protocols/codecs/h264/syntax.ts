@@ -54,6 +54,13 @@ function readParameterSet(bytes: Buffer): H264ParameterSet | undefined {
   return pps && { bytes, key: ppsKey(pps.id), parent: pps.spsId, pps };
 }
 
+const headers: Buffer[] = [];
+
+/** Nearly every picture needs one, and nothing writes to it. */
+function headerOf(byte: number): Buffer {
+  return (headers[byte] ??= Buffer.alloc(1, byte));
+}
+
 /** The NAL units of H.264, and their RTP payloads (RFC 6184). */
 export const h264Syntax: NalSyntax = {
   codec: 'h264',
@@ -75,7 +82,7 @@ export const h264Syntax: NalSyntax = {
 
   payloadLayouts: () => (firstByte) => LAYOUTS[firstByte & TYPE_BITS],
   headerOfFragmented: (payload) =>
-    Buffer.of(importanceOf(payload) | ((payload[1] ?? 0) & TYPE_BITS)),
+    headerOf(importanceOf(payload) | ((payload[1] ?? 0) & TYPE_BITS)),
   fragmentHeader: (unit) => Buffer.of(importanceOf(unit) | UnitType.fuA, typeOf(unit)),
   aggregateHeader: (units) => Buffer.of(Math.max(...units.map(importanceOf)) | UnitType.stapA),
 };

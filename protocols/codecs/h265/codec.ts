@@ -1,7 +1,7 @@
 import type { Format, RtpFormat, VideoFormat } from '../../../core/format.js';
 import type { Codec, CodecContext, Depacketizer } from '../codec.js';
 import { NalDepacketizer } from '../nal/depacketizer.js';
-import { describeVideo } from '../nal/describe.js';
+import { describeVideo, frameRateIn } from '../nal/describe.js';
 import { packetizeUnits } from '../nal/packetize.js';
 import { readParameterSets } from '../nal/parameter-set-store.js';
 import { NalParser } from '../nal/parser.js';
@@ -63,6 +63,7 @@ export const h265: Codec = {
   fromRtpFormat,
   toRtpFormat,
   recognises,
+  frameRateIn: (payload) => frameRateIn(h265Syntax, payload),
   createDepacketizer,
   packetize: (frame, maxBytes) => packetizeUnits(h265Syntax, frame, maxBytes),
   createParser: (context) => new NalParser(h265Syntax, context),

@@ -25,7 +25,11 @@ function codecString(general: Buffer): string {
   ].join('.');
 }
 
-/** `hvc1` with its `hvcC` (ISO/IEC 14496-15, 8.3.3.1). Undefined without all three kinds of set. */
+/**
+ * `hvc1` with its `hvcC` (ISO/IEC 14496-15, 8.3.3.1). Undefined without all three kinds of set.
+ *
+ * Key frames keep their parameter sets as well, for decoders that miss a new init segment.
+ */
 export function h265Packing(format: VideoFormat): Mp4Packing | undefined {
   const sets = readParameterSets(h265Syntax, format.parameterSets ?? []) as H265ParameterSet[];
   const sps = sets.find((set) => set.sequence)?.sequence;

@@ -36,7 +36,8 @@ export function readPicture(units: readonly Buffer[]): Picture | undefined {
 
 /** Works out the picture order count of one picture after another (H.265, 8.3.1). */
 export function createPictureCounter(): PictureCounter {
-  let [previousLsb, previousMsb] = [0, 0];
+  let previousLsb = 0;
+  let previousMsb = 0;
   return (slice, sets) => {
     const [, { sequence }, { pps }] = sets as readonly [
       unknown,
@@ -57,7 +58,10 @@ export function createPictureCounter(): PictureCounter {
     const isLeading = type >= UnitType.firstLeading && type <= UnitType.lastLeading;
     const isReference = isRandomAccess(type) || type % 2 === 1;
     const isBaseLayer = ((slice[1] ?? 0) & 7) === 1;
-    if (isBaseLayer && isReference && !isLeading) [previousLsb, previousMsb] = [lsb, msb];
+    if (isBaseLayer && isReference && !isLeading) {
+      previousLsb = lsb;
+      previousMsb = msb;
+    }
     return { count: msb + lsb, field: false };
   };
 }

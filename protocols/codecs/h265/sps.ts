@@ -43,7 +43,8 @@ export function parseSps(unit: Buffer): Sps | undefined {
   const lumaBits = reader.unsigned(7) + 8;
   const chromaBits = reader.unsigned(7) + 8;
   const orderLsbBits = reader.unsigned(12) + 4;
-  let [referenceFrames, reorderDepth] = [0, 0];
+  let referenceFrames = 0;
+  let reorderDepth = 0;
   for (let layers = reader.flag() ? subLayers : 1; layers > 0; layers--) {
     referenceFrames = reader.unsigned(MAX_PICTURES);
     reorderDepth = reader.unsigned(MAX_PICTURES);
@@ -51,9 +52,20 @@ export function parseSps(unit: Buffer): Sps | undefined {
   }
   if (reader.failed || width <= 0 || height <= 0 || subLayers > 7) return undefined;
   return {
-    ...{ id, vpsId, subLayers, temporalIdNested, profileTierLevel, orderLsbBits },
-    ...{ chromaFormat, separatePlanes, lumaBits, chromaBits, width, height },
-    ...{ referenceFrames, reorderDepth },
+    id,
+    vpsId,
+    subLayers,
+    temporalIdNested,
+    profileTierLevel,
+    orderLsbBits,
+    chromaFormat,
+    separatePlanes,
+    lumaBits,
+    chromaBits,
+    width,
+    height,
+    referenceFrames,
+    reorderDepth,
     frameRate: skipToVui(reader, orderLsbBits) ? readFrameRate(reader) : undefined,
   };
 }
@@ -137,6 +149,7 @@ function readFrameRate(reader: NalBitReader): number | undefined {
   reader.bits(3);
   if (reader.flag()) sumOfCodes(reader, 4);
   if (!reader.flag()) return undefined;
-  const [tick, scale] = [reader.bits(32), reader.bits(32)];
+  const tick = reader.bits(32);
+  const scale = reader.bits(32);
   return tick > 0 && scale > 0 && !reader.failed ? scale / tick : undefined;
 }

@@ -1,9 +1,11 @@
 import type { RtpPacket } from '../../../core/chunks.js';
 import type { VideoFormat } from '../../../core/format.js';
 import type { CodecContext, Depacketizer } from '../codec.js';
+import { DropLog, type DropCause } from '../drop-log.js';
 import { limitMessage } from '../frame-limits.js';
 import { GrowingBuffer } from '../growing-buffer.js';
 import { Marker, readSize, SAMPLINGS, writeHeaders, type JpegShape } from './jpeg.js';
+import { sizeOf } from './size.js';
 import { quantisersOf } from './tables.js';
 
 const HEADER_BYTES = 8;
@@ -18,19 +20,25 @@ export class JpegDepacketizer implements Depacketizer {
   readonly #scan = new GrowingBuffer();
   /** A sender may leave out tables that it has sent before. */
   readonly #sentTables = new Map<number, Buffer[]>();
+  readonly #drops: DropLog;
+  readonly #declared: VideoFormat;
   #format: VideoFormat;
+  /** The time of the latest picture, whose further packets are not counted again. */
+  #settledTimestamp = NaN;
   #open: { readonly shape: JpegShape; readonly first: RtpPacket } | undefined;
   #discontinuity = false;
   #usesMarkers = false;
 
   constructor(format: VideoFormat, context: CodecContext) {
     this.#format = format;
+    this.#declared = format;
+    this.#drops = new DropLog(context, format);
     this.#context = context;
   }
 
   add(packet: RtpPacket): void {
     const { payload } = packet;
-    if (packet.discontinuity) this.#abandon();
+    if (packet.discontinuity) this.#abandon('gap');
     if (payload.length <= HEADER_BYTES) return;
     const offset = payload.readUIntBE(1, 3);
     let start = HEADER_BYTES + (payload.readUInt8(4) & HAS_RESTARTS ? 4 : 0);
@@ -39,13 +47,17 @@ export class JpegDepacketizer implements Depacketizer {
       else this.#emit();
       start = this.#begin(packet, start);
     }
-    if (!this.#open) return;
+    if (!this.#open) {
+      if (packet.timestamp !== this.#settledTimestamp) this.#drops.drop('no-start', packet.pts);
+      this.#settledTimestamp = packet.timestamp;
+      return;
+    }
     const { limits, warn } = this.#context;
     const isTooLong = this.#scan.length + payload.length - start > limits.maxFrameBytes;
     if (isTooLong) warn('LIMIT_EXCEEDED', limitMessage(limits, 'maxFrameBytes'));
     // Some cameras count the headers into the offset, so one that is ahead proves no loss.
     if (isTooLong || offset < this.#scan.length % 2 ** 24) {
-      this.#abandon();
+      this.#abandon(isTooLong ? undefined : 'no-fit');
       return;
     }
     this.#scan.append(payload.subarray(start));
@@ -60,8 +72,10 @@ export class JpegDepacketizer implements Depacketizer {
   /** Reads the headers of a picture's first packet. Returns where its data starts. */
   #begin(first: RtpPacket, tablesAt: number): number {
     const { payload, extension } = first;
-    const [type, quality] = [payload.readUInt8(4) & ~HAS_RESTARTS, payload.readUInt8(5)];
+    const type = payload.readUInt8(4) & ~HAS_RESTARTS;
+    const quality = payload.readUInt8(5);
     let start = tablesAt;
+    this.#settledTimestamp = first.timestamp;
     let quantisers = quality < FIRST_SENT_QUALITY ? quantisersOf(quality) : undefined;
     if (!quantisers && start + 4 <= payload.length) {
       const end = start + 4 + payload.readUInt16BE(start + 2);
@@ -71,10 +85,9 @@ export class JpegDepacketizer implements Depacketizer {
       start = end;
     }
     // A side of over 2,040 comes in ONVIF's header extension, or else in the SDP.
-    const size = (extension?.profile === 0xffd8 ? readSize(extension.data) : undefined) ?? {
-      width: 8 * payload.readUInt8(6) || (this.#format.width ?? 0),
-      height: 8 * payload.readUInt8(7) || (this.#format.height ?? 0),
-    };
+    const size =
+      (extension?.profile === 0xffd8 ? readSize(extension.data) : undefined) ??
+      sizeOf(payload, [this.#format, this.#declared]);
     if (!quantisers || !SAMPLINGS[type] || start > payload.length || !size.width || !size.height) {
       this.#context.warn(
         'PAYLOAD_MALFORMED',
@@ -105,19 +118,24 @@ export class JpegDepacketizer implements Depacketizer {
     if (width !== this.#format.width || height !== this.#format.height) {
       this.#format = { ...this.#format, width, height };
     }
-    const [{ pts, wallclock }, format, discontinuity] = [first, this.#format, this.#discontinuity];
+    const { pts, wallclock } = first;
+    const format = this.#format;
+    const discontinuity = this.#discontinuity;
     this.#scan.clear();
     this.#open = undefined;
     this.#discontinuity = false;
+    this.#drops.hasJoined = true;
     this.#context.emit({ format, data, pts, dts: pts, keyframe: true, wallclock, discontinuity });
   }
 
   #abandonOpen(): void {
-    if (this.#open) this.#abandon();
+    if (this.#open) this.#abandon('no-end');
   }
 
-  #abandon(): void {
-    if (this.#open) this.#context.drop();
+  /** With no `cause`, the caller has warned of it. */
+  #abandon(cause?: DropCause): void {
+    if (this.#open && cause) this.#drops.drop(cause, this.#open.first.pts);
+    else if (this.#open) this.#context.drop();
     this.#scan.clear();
     this.#open = undefined;
     this.#discontinuity = true;

@@ -1,11 +1,12 @@
 import type { Frame } from '../../../core/chunks.js';
 import { MillraceError } from '../../../core/errors.js';
+import type { RtpFormat } from '../../../core/format.js';
 import { u16, u32, u8 } from '../../mp4/box.js';
 import type { RtpPayload } from '../codec.js';
 import { Marker, readSegments, SAMPLINGS, type JpegShape } from './jpeg.js';
+import { MAX_SIDE } from './size.js';
 import { HUFFMAN_TABLES } from './tables.js';
 
-const MAX_SIDE = 2040;
 const HAS_RESTARTS = 64;
 /** The quality that means that each picture brings its tables. */
 const OWN_TABLES = 255;
@@ -14,7 +15,7 @@ function unfit(reason: string): MillraceError {
   return new MillraceError(
     'FRAME_MALFORMED',
     `RTP cannot carry this JPEG: ${reason}. It takes baseline 4:2:0 or 4:2:2, with the standard ` +
-      `Huffman tables and sides of ${MAX_SIDE} at most.`,
+      `Huffman tables and sides of ${MAX_SIDE} at most, unless the SDP gives the size.`,
   );
 }
 
@@ -38,8 +39,8 @@ function takeApart(data: Buffer): JpegShape & { scan: Buffer } {
   if (type < 0 || header[10] !== 0x11 || header[13] !== 0x11)
     throw unfit('its sampling is unusual');
   if (!all(Marker.huffman).every(hasStandardTables)) throw unfit('it has its own Huffman tables');
-  const [height, width] = [header.readUInt16BE(1), header.readUInt16BE(3)];
-  if (Math.max(width, height) > MAX_SIDE) throw unfit(`it is ${width}x${height}`);
+  const height = header.readUInt16BE(1);
+  const width = header.readUInt16BE(3);
 
   const tables = new Map<number | undefined, Buffer>();
   for (const content of all(Marker.quantisers)) {
@@ -55,14 +56,21 @@ function takeApart(data: Buffer): JpegShape & { scan: Buffer } {
 }
 
 /** Cuts a JPEG file into payloads (RFC 2435, 3.1). */
-export function packetizeJpeg({ data }: Frame, maxBytes: number): RtpPayload[] {
+export function packetizeJpeg(
+  { data }: Frame,
+  maxBytes: number,
+  { fmtp }: RtpFormat,
+): RtpPayload[] {
   const { width, height, type, restartInterval, quantisers, scan } = takeApart(data);
+  const isDeclared = Number(fmtp.width) === width && Number(fmtp.height) === height;
+  if (Math.max(width, height) > MAX_SIDE && !isDeclared) throw unfit(`it is ${width}x${height}`);
+  const blocksOf = (side: number): number => (side > MAX_SIDE ? 0 : Math.ceil(side / 8));
   const flags = type | (restartInterval > 0 ? HAS_RESTARTS : 0);
   const payloads: RtpPayload[] = [];
   for (let at = 0; at < scan.length;) {
     const header = Buffer.concat([
       u32(at),
-      u8(flags, OWN_TABLES, Math.ceil(width / 8), Math.ceil(height / 8)),
+      u8(flags, OWN_TABLES, blocksOf(width), blocksOf(height)),
       ...(restartInterval > 0 ? [u16(restartInterval, 0xffff)] : []),
       ...(at === 0 ? [u16(0, 128), ...quantisers] : []),
     ]);

@@ -19,6 +19,8 @@ export interface AssemblerListener {
   pictureBegan(): void;
   /** A slice that is not the first of its picture has come. */
   pictureContinued(): void;
+  /** A parameter set of the picture that is about to be passed on. The bytes are not to be kept. */
+  parameterSet?(unit: Buffer): void;
   /** One access unit, length-prefixed. */
   picture(data: Buffer, keyframe: boolean, slices: number): void;
   /** A picture, or a part of one, was thrown away. */
@@ -104,11 +106,13 @@ export class AccessUnitAssembler implements UnitReceiver {
     for (const { start, end } of units) size += PREFIX_BYTES + end - start;
     const data = this.#listener.allocate?.(size) ?? Buffer.allocUnsafe(size);
     let at = 0;
-    for (const { start, end } of units) {
+    for (const { start, end, role } of units) {
       at = data.writeUInt32BE(end - start, at);
       this.#bytes.read(start, end, data, at);
       // Decoders refuse a unit with this bit, which some cameras set on sound ones.
       data[at] = (data[at] ?? 0) & ~FORBIDDEN_BIT;
+      if (role === 'parameter-set')
+        this.#listener.parameterSet?.(data.subarray(at, at + end - start));
       at += end - start;
     }
     this.#bytes.release(this.#units[0]?.start ?? this.#unitStart);

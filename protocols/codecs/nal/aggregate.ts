@@ -1,4 +1,4 @@
-import type { AggregateLayout } from './syntax.js';
+import { isSlice, type AggregateLayout, type NalSyntax } from './syntax.js';
 
 const SIZE_BYTES = 2;
 
@@ -26,6 +26,28 @@ export function readAggregate(
     units.push({ bytes: payload.subarray(unitStart, at), offset });
   }
   return units;
+}
+
+/**
+ * Reads an aggregation packet whose sizes are wrong, as some cameras' packets of parameter sets
+ * are. Returns the known sets that it repeats, or undefined if it may hold a slice or a new set.
+ */
+export function readRepeatedSets(
+  payload: Buffer,
+  { start, gap }: AggregateLayout,
+  syntax: NalSyntax,
+  known: readonly Buffer[],
+): Buffer[] | undefined {
+  const found = [];
+  for (let at = start; at + SIZE_BYTES + gap < payload.length;) {
+    const rest = payload.subarray(at + SIZE_BYTES + gap);
+    const set = known.find((it) => it.subarray(0, rest.length).equals(rest.subarray(0, it.length)));
+    const role = syntax.roleOf(rest[0] ?? 0);
+    if (set) found.push(set);
+    else if (role === 'parameter-set' || isSlice(role)) return undefined;
+    at += SIZE_BYTES + gap + (set?.length ?? payload.readUInt16BE(at));
+  }
+  return found.length > 0 ? found : undefined;
 }
 
 /** How many bytes a unit takes in an aggregation packet. */

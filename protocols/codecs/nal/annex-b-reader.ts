@@ -2,6 +2,7 @@ import { MillraceError } from '../../../core/errors.js';
 import type { VideoFormat } from '../../../core/format.js';
 import { invalidOption } from '../../../core/options.js';
 import type { CodecContext } from '../codec.js';
+import { JOIN_SECONDS } from '../drop-log.js';
 import { limitMessage } from '../frame-limits.js';
 import { AccessUnitAssembler } from './access-unit-assembler.js';
 import { DisplayOrder } from './display-order.js';
@@ -52,6 +53,7 @@ export class AnnexBReader {
   #bytesRead = 0;
   #foundPicture = false;
   #emitted = false;
+  #droppedAtStart = 0;
   #damaged = false;
   #discarding = false;
   #started = false;
@@ -70,7 +72,7 @@ export class AnnexBReader {
       picture: (data) => this.#addPicture(data),
       discarded: (limit) => {
         if (limit) context.warn('LIMIT_EXCEEDED', limitMessage(context.limits, limit));
-        if (!this.#discarding) this.#drop();
+        if (!this.#discarding) this.#drop(limit ? undefined : 'its first slice is missing');
         this.#discarding = true;
       },
     });
@@ -143,7 +145,7 @@ export class AnnexBReader {
     const picture = syntax.readPicture(units);
     const active = picture && this.#sets.resolve(picture.parameterSet);
     if (!slice || !active) {
-      this.#drop();
+      this.#drop('its slice header is corrupt, or its parameter sets have not come');
       return;
     }
     this.#foundPicture = true;
@@ -161,7 +163,13 @@ export class AnnexBReader {
     this.#order.add(data, count, ticks, field ? 2 * reorderDepth + 1 : reorderDepth);
   }
 
-  #drop(): void {
+  /** With no `cause`, the caller has warned of it. */
+  #drop(cause?: string): void {
+    const isJoining = !this.#emitted && ++this.#droppedAtStart <= JOIN_SECONDS * FRAME_RATE.usual;
+    if (cause && !isJoining) {
+      const message = `Dropped a frame of ${this.#syntax.codec} because ${cause}.`;
+      this.#context.warn('FRAME_INCOMPLETE', message);
+    }
     this.#order.flush();
     this.#context.drop();
     this.#damaged = true;

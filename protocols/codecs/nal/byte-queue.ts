@@ -1,4 +1,5 @@
 import { beforeNextRead, READ_BUFFER } from '../../../core/memory/borrowed.js';
+import { memoryOf } from '../../../core/memory/views.js';
 import { copyInto } from '../../bytes.js';
 
 const { buffer: BORROWED } = READ_BUFFER;
@@ -34,7 +35,7 @@ export class ByteQueue {
     this.#views.push(view);
     this.#end += view.length;
     this.#pinnedBytes += VIEW_BYTES;
-    const { buffer } = view;
+    const buffer = memoryOf(view);
     if (buffer === BORROWED && !this.#isBorrowing) this.#borrow();
     if (buffer !== this.#lastBuffer) this.#pinnedBytes += buffer.byteLength;
     this.#lastBuffer = buffer;

@@ -1,14 +1,17 @@
 import type { RtpPacket } from '../../../core/chunks.js';
-import type { Format, RtpFormat } from '../../../core/format.js';
+import type { RtpFormat, VideoFormat } from '../../../core/format.js';
 import type { CodecContext, Depacketizer, FrameLimits } from '../codec.js';
+import { DropLog, type DropCause } from '../drop-log.js';
 import { limitMessage } from '../frame-limits.js';
 import { AccessUnitAssembler } from './access-unit-assembler.js';
-import { readAggregate } from './aggregate.js';
+import { readAggregate, readRepeatedSets } from './aggregate.js';
 import { startCodeLength } from './framing.js';
 import { MarkerTrust } from './marker-trust.js';
+import { ParameterSetStore } from './parameter-set-store.js';
 import type { AggregateLayout, LayoutOf, NalSyntax } from './syntax.js';
+import { TimestampTrust } from './timestamp-trust.js';
 import { UnitSplitter } from './unit-splitter.js';
-import { viewOf } from '../../bytes.js';
+import { viewOf } from '../../../core/memory/views.js';
 
 const START_BIT = 0x80;
 const END_BIT = 0x40;
@@ -17,6 +20,8 @@ const TYPE_BITS = 0x3f;
 /** A fragmented unit whose end has not come. */
 interface OpenUnit {
   readonly type: number;
+  /** That of its latest fragment. */
+  timestamp: number;
   fragments: number;
   onlyStartBits: boolean;
 }
@@ -25,19 +30,25 @@ interface OpenUnit {
 export class NalDepacketizer implements Depacketizer {
   readonly takesBorrowed = true;
   readonly #syntax: NalSyntax;
-  readonly #format: Format;
+  readonly #format: VideoFormat;
   readonly #context: CodecContext;
   readonly #layoutOf: LayoutOf;
   readonly #assembler: AccessUnitAssembler;
   readonly #splitter: UnitSplitter;
   readonly #marker = new MarkerTrust();
+  readonly #timestamps: TimestampTrust;
+  readonly #sets: ParameterSetStore;
+  readonly #drops: DropLog;
 
   /** The time of the unit being read, and that of the picture being held. */
   readonly #now = { timestamp: NaN, pts: 0, wallclock: 0 };
   readonly #picture = { pts: 0, wallclock: 0 };
   #open: OpenUnit | undefined;
   #discontinuity = false;
-  #droppedTimestamp = NaN;
+  /** True once the picture being read has been counted as dropped. */
+  #isDropped = false;
+  /** The time of a marked aggregation packet that was cut short, and may have held a picture. */
+  #cutTimestamp: number | undefined;
 
   // The sender's habits.
   #setsEndBits = false;
@@ -48,22 +59,25 @@ export class NalDepacketizer implements Depacketizer {
   /** The number of slices that every picture has had, or 0. */
   #usualSlices = 0;
 
-  constructor(syntax: NalSyntax, rtp: RtpFormat, format: Format, context: CodecContext) {
+  constructor(syntax: NalSyntax, rtp: RtpFormat, format: VideoFormat, context: CodecContext) {
     this.#syntax = syntax;
     this.#format = format;
     this.#context = context;
     this.#layoutOf = syntax.payloadLayouts(rtp);
+    this.#timestamps = new TimestampTrust(format.clockRate);
+    this.#drops = new DropLog(context, format);
+    this.#sets = new ParameterSetStore(syntax);
+    for (const set of format.parameterSets ?? []) this.#sets.add(set);
     this.#assembler = new AccessUnitAssembler(syntax, context.limits, {
       allocate: context.allocate,
-      pictureBegan: () => {
-        this.#marker.pictureBegan();
-        this.#picture.pts = this.#now.pts;
-        this.#picture.wallclock = this.#now.wallclock;
-        this.#droppedTimestamp = NaN;
+      pictureBegan: () => this.#beginPicture(),
+      pictureContinued: () => {
+        this.#marker.pictureContinued();
+        if (this.#assembler.slices > 0) this.#timestamps.pictureContinued(this.#now.timestamp);
       },
-      pictureContinued: () => this.#marker.pictureContinued(),
+      parameterSet: (unit) => void this.#sets.add(unit),
       picture: (data, keyframe, slices) => this.#emit(data, keyframe, slices),
-      discarded: (limit) => this.#noteDropped(limit),
+      discarded: (limit) => (limit ? this.#exceed(limit) : this.#noteDropped('no-start')),
     });
     this.#splitter = new UnitSplitter(this.#assembler);
   }
@@ -74,7 +88,7 @@ export class NalDepacketizer implements Depacketizer {
   }
 
   add(packet: RtpPacket): void {
-    if (packet.discontinuity) this.#abandon();
+    if (packet.discontinuity) this.#abandon('gap');
     const { payload } = packet;
     if (payload.length > 0) {
       this.#setTime(packet, 0);
@@ -91,19 +105,41 @@ export class NalDepacketizer implements Depacketizer {
     const lacksSlices = this.#pictures > 1 && this.#assembler.slices < this.#usualSlices;
     const seemsWhole = !this.#open && !this.#marker.expected && !lacksSlices;
     if (this.undecided || seemsWhole) this.#finishPicture();
-    else this.#abandon();
+    else this.#abandon('no-end');
   }
 
   #setTime({ timestamp, pts, wallclock }: RtpPacket, offset: number): void {
     const now = this.#now;
     if (timestamp + offset !== now.timestamp) {
-      // With neither an end bit nor a marker, a sender that knows end bits has given a unit up.
-      if (this.#open && this.#setsEndBits && !this.#marker.claimed) this.#abandon();
-      else this.#finishPicture();
+      const { slices, keyframe } = this.#assembler;
+      if (this.#timestamps.endsPicture(now.timestamp, timestamp + offset, slices, keyframe))
+        this.#leavePicture();
       now.timestamp = timestamp + offset;
     }
     now.pts = pts + offset;
     now.wallclock = wallclock;
+  }
+
+  #leavePicture(): void {
+    // With neither an end bit nor a marker, a sender that knows end bits has given a unit up.
+    if (this.#open && this.#setsEndBits && !this.#marker.claimed) this.#abandon('no-end');
+    else this.#finishPicture();
+    this.#isDropped = false;
+  }
+
+  #beginPicture(): void {
+    const { timestamp, pts, wallclock } = this.#now;
+    // Parameter sets that no key frame follows had one behind them, in the part that was cut off.
+    if ((this.#cutTimestamp ?? timestamp) !== timestamp && !this.#assembler.keyframe) {
+      this.#warnOfPayload('an aggregation packet cut short');
+      this.#noteDropped();
+    }
+    this.#cutTimestamp = undefined;
+    this.#marker.pictureBegan();
+    this.#timestamps.pictureBegan(timestamp);
+    this.#picture.pts = pts;
+    this.#picture.wallclock = wallclock;
+    this.#isDropped = false;
   }
 
   /** `packet` is absent for a unit inside an aggregate, where no further aggregate can be. */
@@ -116,7 +152,7 @@ export class NalDepacketizer implements Depacketizer {
   }
 
   #readUnits(bytes: Buffer): void {
-    this.#closeUnit();
+    this.#beginUnit();
     this.#splitter.write(bytes);
     this.#splitter.end();
     this.#adrift = false;
@@ -132,8 +168,19 @@ export class NalDepacketizer implements Depacketizer {
     } else if (startCodeLength(payload, layout.start) > 0) {
       this.#readUnits(payload.subarray(layout.start));
     } else {
-      this.#refuse(`an aggregation packet (sequence number ${packet.sequenceNumber}) cut short`);
+      this.#readMalformedAggregate(payload, layout, packet);
     }
+  }
+
+  #readMalformedAggregate(payload: Buffer, layout: AggregateLayout, packet: RtpPacket): void {
+    const known = this.#sets.all().map(({ bytes }) => bytes);
+    const sets = readRepeatedSets(payload, layout, this.#syntax, known);
+    if (!sets) {
+      this.#refuse(`an aggregation packet (sequence number ${packet.sequenceNumber}) cut short`);
+      return;
+    }
+    for (const set of sets) this.#readUnits(set);
+    if (packet.marker) this.#cutTimestamp = packet.timestamp;
   }
 
   #readFragment(payload: Buffer, start: number): void {
@@ -145,17 +192,18 @@ export class NalDepacketizer implements Depacketizer {
     // Nobody fragments a unit into one piece with no end bit, so such a start is a repeated bit.
     if (open && (!starts || (open.onlyStartBits && open.type === type))) {
       if (payload.length > start) this.#marker.pictureContinued();
+      open.timestamp = this.#now.timestamp;
       open.fragments++;
       open.onlyStartBits &&= starts;
       this.#repeatsStartBits ||= starts;
     } else if (starts && !(this.#adrift && this.#repeatsStartBits)) {
-      this.#closeUnit();
-      this.#open = { type, fragments: 1, onlyStartBits: true };
+      this.#beginUnit();
+      this.#open = { type, timestamp: this.#now.timestamp, fragments: 1, onlyStartBits: true };
       this.#splitter.write(this.#syntax.headerOfFragmented(payload));
     } else if (payload.length > start) {
       this.#marker.pictureContinued();
-      this.#abandon();
-      this.#noteDropped();
+      this.#abandon('no-start');
+      this.#noteDropped('no-start');
     }
     if (this.#open) this.#splitter.write(viewOf(payload, start, payload.length));
     if (flags & END_BIT) {
@@ -163,6 +211,14 @@ export class NalDepacketizer implements Depacketizer {
       this.#adrift = false;
       this.#closeUnit();
     }
+  }
+
+  /** Ends a fragmented unit that is still open when the next unit comes. */
+  #beginUnit(): void {
+    if (!this.#open) return;
+    const isGivenUp = this.#setsEndBits && !this.#marker.claimed;
+    if (isGivenUp && this.#open.timestamp !== this.#now.timestamp) this.#abandon('no-end');
+    else this.#closeUnit();
   }
 
   #closeUnit(): void {
@@ -182,6 +238,8 @@ export class NalDepacketizer implements Depacketizer {
 
   #emit(data: Buffer, keyframe: boolean, slices: number): void {
     this.#marker.pictureEnded();
+    this.#timestamps.pictureEnded(slices, keyframe);
+    this.#drops.hasJoined = true;
     this.#usualSlices = this.#pictures++ === 0 || slices === this.#usualSlices ? slices : 0;
     const { pts, wallclock } = this.#picture;
     const discontinuity = this.#discontinuity;
@@ -190,16 +248,25 @@ export class NalDepacketizer implements Depacketizer {
     this.#context.emit({ format, data, pts, dts: pts, keyframe, wallclock, discontinuity });
   }
 
-  #refuse(found: string): void {
+  #warnOfPayload(found: string): void {
     const message = `Dropped a picture for ${found}. Check the sender and the network.`;
     this.#context.warn('PAYLOAD_MALFORMED', message);
+  }
+
+  #exceed(limit: keyof FrameLimits): void {
+    this.#context.warn('LIMIT_EXCEEDED', limitMessage(this.#context.limits, limit));
+    this.#noteDropped();
+  }
+
+  #refuse(found: string): void {
+    this.#warnOfPayload(found);
     this.#abandon();
     this.#noteDropped();
   }
 
   /** Gives up the picture that is held. The rest of it, having no first slice, goes the same way. */
-  #abandon(): void {
-    if (this.#assembler.holdsPicture) this.#noteDropped();
+  #abandon(cause?: DropCause): void {
+    if (this.#assembler.holdsPicture) this.#noteDropped(cause);
     this.#assembler.discard();
     this.#splitter.end();
     this.#marker.forgetClaim();
@@ -207,10 +274,12 @@ export class NalDepacketizer implements Depacketizer {
     this.#discontinuity = this.#adrift = true;
   }
 
-  #noteDropped(limit?: keyof FrameLimits): void {
-    if (limit) this.#context.warn('LIMIT_EXCEEDED', limitMessage(this.#context.limits, limit));
+  /** Counts each picture once. With no `cause`, the caller has warned of it. */
+  #noteDropped(cause?: DropCause): void {
     this.#discontinuity = true;
-    if (this.#droppedTimestamp !== this.#now.timestamp) this.#context.drop();
-    this.#droppedTimestamp = this.#now.timestamp;
+    if (this.#isDropped) return;
+    this.#isDropped = true;
+    if (cause) this.#drops.drop(cause, this.#now.pts);
+    else this.#context.drop();
   }
 }

@@ -1,5 +1,7 @@
 import type { Frame } from '../../../core/chunks.js';
 import type { VideoFormat } from '../../../core/format.js';
+import { viewOf } from '../../../core/memory/views.js';
+import { uint32 } from '../../bytes.js';
 
 /** How NAL units are set apart. */
 export type Framing = NonNullable<VideoFormat['framing']>;
@@ -41,16 +43,20 @@ export function splitUnits(
   for (let at = 0; at < data.length && units.length <= maxUnits;) {
     const start = at + PREFIX_BYTES;
     if (start > data.length) return undefined;
-    at = start + data.readUInt32BE(at);
+    at = start + uint32(data, at);
     if (at > data.length) return undefined;
-    if (at > start) units.push(data.subarray(start, at));
+    if (at > start) units.push(viewOf(data, start, at));
   }
   return units;
 }
 
 /** Copies units into one frame. */
-export function joinUnits(units: readonly Buffer[], framing?: Framing): Buffer {
-  const data = Buffer.allocUnsafe(units.reduce((sum, unit) => sum + PREFIX_BYTES + unit.length, 0));
+export function joinUnits(
+  units: readonly Buffer[],
+  framing?: Framing,
+  allocate = (size: number): Buffer => Buffer.allocUnsafe(size),
+): Buffer {
+  const data = allocate(units.reduce((sum, unit) => sum + PREFIX_BYTES + unit.length, 0));
   let at = 0;
   for (const unit of units) {
     at = data.writeUInt32BE(framing === 'annex-b' ? 1 : unit.length, at);

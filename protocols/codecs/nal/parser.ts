@@ -1,16 +1,17 @@
 import type { Frame } from '../../../core/chunks.js';
 import type { Format, VideoFormat } from '../../../core/format.js';
 import type { CodecContext, FrameParser } from '../codec.js';
+import { JOIN_SECONDS } from '../drop-log.js';
 import { limitMessage } from '../frame-limits.js';
 import { DecodeTimeline } from './decode-timeline.js';
 import { EntryGate } from './entry-gate.js';
 import { FormatTracker } from './format-tracker.js';
-import { joinUnits, splitUnits, type Framing } from './framing.js';
+import { joinUnits, PREFIX_BYTES, splitUnits, type Framing } from './framing.js';
 import type { ActiveSets } from './parameter-set-store.js';
 import { isSlice, type NalSyntax, type ParameterSet, type UnitRole } from './syntax.js';
 
 /** A warning follows when nothing could be decoded for this long, or for this many frames. */
-const PATIENCE = { seconds: 5, frames: 150 };
+const PATIENCE = { seconds: JOIN_SECONDS, frames: 150 };
 /** Only spaces the first DTS, so a false declared rate outside this range is not believed. */
 const FRAME_RATE = { usual: 25, min: 5, max: 240 };
 const NO_SETS: readonly ParameterSet[] = [];
@@ -83,7 +84,10 @@ export class NalParser implements FrameParser {
 
     const needed = active && (isEntry || owesSets) ? store.family(active) : NO_SETS;
     const complete = this.#withSets(units, inBand, needed);
-    const asItCame = complete === units && framingOf(frame.format) === this.#framing;
+    const asItCame =
+      complete === units &&
+      framingOf(frame.format) === this.#framing &&
+      !hasEmptyUnit(frame, units);
     const data = asItCame ? frame.data : joinUnits(complete, this.#framing);
     if (this.#hasTrueDts) this.#timeline.keep(frame.pts, frame.dts);
     else this.#timeline.derive(frame.pts);
@@ -156,6 +160,7 @@ export class NalParser implements FrameParser {
 
   #hold({ pts, format }: Frame, hasSets: boolean, isEntry: boolean): void {
     this.#context.drop();
+    // The leading pictures of an open GOP are shown before its key frame, and belong to the wait.
     if (this.#gate.isOpen) return;
     const waiting = (this.#waiting ??= { sincePts: pts, frames: 0 });
     const overdue =
@@ -174,6 +179,12 @@ export class NalParser implements FrameParser {
         `Dropped ${waiting.frames} ${title} frames while waiting for a key frame. ` +
           "Lower the camera's I-frame interval.",
       );
+    } else if (this.#output) {
+      this.#context.warn(
+        'FRAME_INCOMPLETE',
+        `Dropping ${title} frames up to the next key frame, because they refer to a frame that ` +
+          'is missing.',
+      );
     }
   }
 
@@ -187,4 +198,10 @@ export class NalParser implements FrameParser {
 
 function framingOf(format: Format): Framing {
   return (format as VideoFormat).framing ?? 'length-prefixed';
+}
+
+/** Splitting skips a unit of length 0, at which a browser's decoder would stop. */
+function hasEmptyUnit({ format, data }: Frame, units: readonly Buffer[]): boolean {
+  if (framingOf(format) === 'annex-b') return false;
+  return units.reduce((sum, unit) => sum + PREFIX_BYTES + unit.length, 0) < data.length;
 }

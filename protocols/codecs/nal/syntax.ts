@@ -95,7 +95,7 @@ export interface NalSyntax {
   createPictureCounter(): PictureCounter;
 
   payloadLayouts(rtp: RtpFormat): LayoutOf;
-  /** The header of the unit that a fragment is a part of. */
+  /** The header of the unit that a fragment is a part of. It must not be changed. */
   headerOfFragmented(payload: Buffer): Buffer;
   /** What stands before each fragment of a unit, with the start and end bits clear. */
   fragmentHeader(unit: Buffer): Buffer;

@@ -2,6 +2,7 @@ import type { RtpPacket } from '../../../core/chunks.js';
 import type { ApplicationFormat, RtpFormat } from '../../../core/format.js';
 import type { Codec, CodecContext, Depacketizer } from '../codec.js';
 import { cutPayloads } from '../cut-payloads.js';
+import { dropIncomplete, type DropCause } from '../drop-log.js';
 import { limitMessage } from '../frame-limits.js';
 import { GrowingBuffer } from '../growing-buffer.js';
 
@@ -37,7 +38,7 @@ class MetadataDepacketizer implements Depacketizer {
   add(packet: RtpPacket): void {
     const { payload, marker } = packet;
     const opens = OPENING.test(payload.toString('latin1', 0, EDGE_BYTES));
-    if (packet.discontinuity) this.#abandon();
+    if (packet.discontinuity) this.#abandon('gap');
     // The root's tag may come in the packet after the XML declaration.
     else if (opens && (this.#held.length > EDGE_BYTES || this.#hasRoot())) this.flush();
     if (this.#isAdrift && !opens) return;
@@ -58,7 +59,7 @@ class MetadataDepacketizer implements Depacketizer {
 
   flush(): void {
     if (this.#hadMarker) this.#emit();
-    else if (this.#first) this.#abandon();
+    else if (this.#first) this.#abandon('no-end');
   }
 
   #hasRoot(): boolean {
@@ -68,7 +69,8 @@ class MetadataDepacketizer implements Depacketizer {
   #emit(): void {
     if (!this.#first) return;
     const { pts, wallclock } = this.#first;
-    const [format, data] = [this.#format, Buffer.from(this.#held.view)];
+    const format = this.#format;
+    const data = Buffer.from(this.#held.view);
     const discontinuity = this.#discontinuity;
     this.#held.clear();
     this.#first = undefined;
@@ -76,8 +78,10 @@ class MetadataDepacketizer implements Depacketizer {
     this.#context.emit({ format, data, pts, dts: pts, keyframe: true, wallclock, discontinuity });
   }
 
-  #abandon(): void {
-    if (this.#first) this.#context.drop();
+  /** With no `cause`, the caller has warned of it. */
+  #abandon(cause?: DropCause): void {
+    if (this.#first && cause) dropIncomplete(this.#context, NAME, cause);
+    else if (this.#first) this.#context.drop();
     this.#held.clear();
     this.#first = undefined;
     this.#discontinuity = this.#isAdrift = true;

@@ -60,7 +60,7 @@ export const opus: Codec = {
     const configuration = box('dOps', ...(config ? [config] : plain));
     return {
       sampleEntry: audioSampleEntry('Opus', { channels, sampleRate: RATE }, configuration),
-      codecString: 'opus',
+      codecString: 'Opus',
       duration: (data) => Math.round((samplesOf(data) * clockRate) / RATE),
       silence: channels <= 2 ? SILENCE : undefined,
     };

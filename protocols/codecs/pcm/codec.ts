@@ -1,13 +1,13 @@
 import type { AudioFormat, RtpFormat } from '../../../core/format.js';
 import { frameForEachPacket } from '../audio-frames.js';
 import type { Codec, RtpPayload } from '../codec.js';
-import { FLAC_LIMITS, flacSampleEntry, verbatimFrame } from './flac.js';
+import { FLAC_BLOCK_SAMPLES, FLAC_LIMITS, flacSampleEntry, verbatimFrame } from './flac.js';
 import { A_LAW, MU_LAW } from './g711.js';
 
 const SILENCE_MS = 20;
 
 /** What tells one kind of uncompressed sound from another. */
-interface SampleCoding {
+export interface SampleCoding {
   readonly name: string;
   readonly encodingNames: readonly [string, ...string[]];
   /** The payload type that RFC 3551 gives it at 8 kHz, mono. */
@@ -43,7 +43,21 @@ function pcmCodec(coding: SampleCoding): Codec {
     },
     createDepacketizer(rtp, context) {
       const format = fromRtpFormat(rtp);
-      return frameForEachPacket(format, (payload) => lengthOf(payload, format), context);
+      const frames = frameForEachPacket(format, (payload) => lengthOf(payload, format), context);
+      const maxBytes = FLAC_BLOCK_SAMPLES * sampleBytes * format.channels;
+      return {
+        add(packet) {
+          const { payload } = packet;
+          if (payload.length <= maxBytes) {
+            frames.add(packet);
+            return;
+          }
+          // Over TCP, a packet can hold up to two FLAC blocks.
+          frames.add({ ...packet, payload: payload.subarray(0, maxBytes) });
+          frames.add({ ...packet, payload: payload.subarray(maxBytes), discontinuity: false });
+        },
+        flush: () => undefined,
+      };
     },
     packetize({ data, format }, maxBytes) {
       const { channels, sampleRate, clockRate } = format as AudioFormat;
@@ -81,28 +95,33 @@ function pcmCodec(coding: SampleCoding): Codec {
   };
 }
 
-export const pcma = pcmCodec({
+const A_LAW_CODING: SampleCoding = {
   name: 'pcma',
   encodingNames: ['PCMA', 'G711A'],
   staticType: 8,
   sampleBytes: 1,
   silentByte: 0xd5,
   read: (data, index) => A_LAW[data[index] ?? 0] ?? 0,
-});
+};
 
-export const pcmu = pcmCodec({
+const MU_LAW_CODING: SampleCoding = {
   name: 'pcmu',
   encodingNames: ['PCMU', 'G711U'],
   staticType: 0,
   sampleBytes: 1,
   silentByte: 0xff,
   read: (data, index) => MU_LAW[data[index] ?? 0] ?? 0,
-});
+};
 
-export const l16 = pcmCodec({
+const L16_CODING: SampleCoding = {
   name: 'l16',
   encodingNames: ['L16'],
   sampleBytes: 2,
   silentByte: 0,
   read: (data, index) => data.readInt16BE(2 * index),
-});
+};
+
+export const PCM_CODINGS = [A_LAW_CODING, MU_LAW_CODING, L16_CODING];
+export const pcma = pcmCodec(A_LAW_CODING);
+export const pcmu = pcmCodec(MU_LAW_CODING);
+export const l16 = pcmCodec(L16_CODING);

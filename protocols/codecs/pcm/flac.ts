@@ -5,7 +5,12 @@ import { audioSampleEntry } from '../../mp4/sample-entry.js';
 import { packBits } from '../pack-bits.js';
 
 export const FLAC_LIMITS = { channels: 8, sampleRate: 655_350 };
-const BLOCK = { min: 16, max: 0xffff };
+/**
+ * The stream info gives this as both the least and the greatest block size, because Apple's decoder
+ * is reported to refuse sizes that differ or are greater. By RFC 9639, 8.2, no frame would then be
+ * shorter. Ours are, and say so in their headers, which is what decoders go by.
+ */
+export const FLAC_BLOCK_SAMPLES = 32_768;
 const LAST_STREAM_INFO = 0x80;
 /** FLAC allows 36 bits, but ffmpeg's decoder, which browsers use, stops at 31. MP4 has the time. */
 const SAMPLE_NUMBER_RANGE = 2 ** 31;
@@ -21,7 +26,8 @@ function crcTable(polynomial: number, bits: number): Uint16Array {
   });
 }
 
-const [CRC_8, CRC_16] = [crcTable(0x07, 8), crcTable(0x8005, 16)];
+const CRC_8 = crcTable(0x07, 8);
+const CRC_16 = crcTable(0x8005, 16);
 
 /** A number, coded as UTF-8 would be (RFC 9639, 9.1.5). */
 function codedNumber(value: number): number[] {
@@ -38,7 +44,7 @@ function codedNumber(value: number): number[] {
 /** `fLaC` with its `dfLa`, for 16-bit frames of any length (RFC 9639, 8.2). */
 export function flacSampleEntry(format: AudioFormat): Buffer {
   const info = Buffer.concat([
-    u16(BLOCK.min, BLOCK.max),
+    u16(FLAC_BLOCK_SAMPLES, FLAC_BLOCK_SAMPLES),
     zeros(6),
     packBits([
       [format.sampleRate, 20],
@@ -59,10 +65,10 @@ export function verbatimFrame(
   length: number,
   sampleAt: (index: number) => number,
 ): Buffer {
-  if (length > BLOCK.max) {
+  if (length > FLAC_BLOCK_SAMPLES) {
     throw new MillraceError(
       'FRAME_MALFORMED',
-      `A frame of sound has ${length} samples, and MP4 takes ${BLOCK.max}. Send shorter frames.`,
+      `A frame of sound has ${length} samples, and MP4 takes ${FLAC_BLOCK_SAMPLES}. Send shorter frames.`,
     );
   }
   const last = Math.max(length - 1, 0);

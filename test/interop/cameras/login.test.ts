@@ -1,6 +1,7 @@
 import { expect } from 'chai';
-import { HlsPipeline, MemoryStorage } from '../../../index.js';
+import { HlsPipeline, MemoryStorage, RtspSourceBin } from '../../../index.js';
 import { ManualClock } from '../../../testing/manual-clock.js';
+import type { ScriptedCamera } from '../../../testing/scripted-camera.js';
 import { failure, startCamera, withLogin } from '../../support/camera.js';
 import { selfSigned } from '../../support/certificate.js';
 import { describeWith } from '../../support/programs.js';
@@ -103,6 +104,43 @@ describeWith(['ffmpeg', 'openssl'], 'cameras: URLs and login', () => {
     const schemes = ['basic', 'digest-md5', 'digest-sha-256'] as const;
     const { camera } = await expectWhole({ login: { ...login, schemes } }, loggedIn);
     expect(camera.requests[1].headers.get('Authorization')).to.contain('SHA-256');
+  });
+
+  describe('with SHA-256 and MD5 on offer, of which only MD5 works', () => {
+    const md5Only: Script = {
+      login,
+      respond(_, { status, headers }) {
+        if (status !== 401) return;
+        const [md5] = headers['WWW-Authenticate']!;
+        headers['WWW-Authenticate'] = [`${md5}, algorithm=SHA-256`, md5, 'Basic realm="r"'];
+      },
+    };
+    const tries = ({ requests }: ScriptedCamera) =>
+      requests
+        .flatMap(({ headers }) => headers.get('Authorization') ?? [])
+        .map((it) => (it.includes('SHA-256') ? 'SHA-256' : it.replace(/Digest.*/, 'MD5')));
+
+    it('plays, and spares later connections the failure', async () => {
+      await using camera = await startCamera(md5Only);
+      await using source = new RtspSourceBin({
+        url: loggedIn.url(camera.url),
+        onConnectionClosed: 'reconnect',
+        backoff: { initialMs: 1 },
+      });
+      const [track] = await source.setUp();
+      await Promise.all([source.frames(track).take(120).toArray(), source.start()]);
+      expect(tries(camera).lastIndexOf('SHA-256')).to.equal(0);
+    });
+
+    it('tries a wrong password once with each, and never with Basic', async () => {
+      await using camera = await startCamera(md5Only);
+      const source = withLogin(camera.url, 'admin:wrong');
+      await failure(
+        new HlsPipeline({ source, storage: new MemoryStorage() }).run(),
+        'UNAUTHORIZED',
+      );
+      expect(tries(camera)).to.deep.equal(['SHA-256', 'MD5']);
+    });
   });
 
   unharmedBy(

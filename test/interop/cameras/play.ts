@@ -1,19 +1,16 @@
-// Takes a scripted camera to HLS with no option set, and has ffmpeg judge the result.
+// Takes a scripted camera to HLS with no option set, and puts the result before the judge and ffmpeg.
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { HlsPipeline, type HlsPipelineOptions, type RtpFields } from '../../../index.js';
-import type { ScriptedCameraOptions } from '../../../testing/index.js';
-import { clip, startCamera } from '../../support/camera.js';
-import { picturesIn, secondsIn } from '../../support/hls-output.js';
+import { HlsPipeline, type HlsPipelineOptions } from '../../../index.js';
+import { audio, video, type Script } from '../../support/camera-quirks.js';
+import { startCamera } from '../../support/camera.js';
+import { picturesIn } from '../../support/hls-output.js';
+import { judgeConservation, judgeHlsFolder } from '../../support/judge/index.js';
 import { CLIP, decodeAudio, pictureHashes } from '../../support/media.js';
 import { temporaryFolder } from '../../support/temporary-folder.js';
 
-export type Script = Partial<ScriptedCameraOptions>;
+export { audio, video, type Script };
 export type Settings = Partial<HlsPipelineOptions> & { url?: (url: string) => string };
-
-/** Three seconds, with a key frame at 0, 25 and 50. */
-export const video = clip.video.slice(0, 75);
-export const audio = clip.audio.slice(0, 141);
 
 let hashes: Promise<string[]> | undefined;
 export async function pictures(): Promise<string[]> {
@@ -25,24 +22,29 @@ export async function play(script: Script, { url = (it) => it, ...options }: Set
   const directory = temporaryFolder();
   const warnings: string[] = [];
   const pipeline = new HlsPipeline({
-    ...{ source: url(camera.url), directory, mode: 'vod', onConnectionClosed: 'end' },
+    source: url(camera.url),
+    directory,
+    mode: 'vod',
+    onConnectionClosed: 'end',
     ...options,
   });
   await pipeline.on('warning', ({ code }) => warnings.push(code)).run();
-  return { camera, directory, warnings, index: join(directory, 'index.m3u8') };
+  const { movies } = judgeHlsFolder(directory);
+  return { camera, directory, warnings, movies, index: join(directory, 'index.m3u8') };
 }
 
 /** Every picture comes out, and lasts as long as it was filmed. */
 export async function expectPictures(script: Script, settings?: Settings) {
   const played = await play(script, settings);
   expect(await picturesIn(played.directory)).to.deep.equal(await pictures());
-  expect(secondsIn(played.directory)).to.be.closeTo(3, 0.1);
+  judgeConservation([video], played.movies);
   return played;
 }
 
-/** The same with the sound, and nothing is counted as lost. */
+/** The same with the audio, and nothing is counted as lost. */
 export async function expectWhole(script: Script, settings?: Settings) {
   const played = await expectPictures(script, settings);
+  judgeConservation([video, audio], played.movies);
   const { seconds, loudnessDb } = await decodeAudio(played.index);
   expect(seconds).to.be.closeTo(3, 0.12);
   expect(loudnessDb).to.be.closeTo(-24, 3);
@@ -73,15 +75,5 @@ export function headers(
       if (request.method !== method) return;
       Object.assign(response.headers, change(response.headers as Record<string, string>));
     },
-  };
-}
-
-/** Changes the packets of one track. */
-export function packets(
-  track: number,
-  change: (packet: RtpFields, frameIndex: number) => Partial<RtpFields>,
-): Script {
-  return {
-    rtp: (it, at) => (at.track === track ? [{ ...it, ...change(it, at.frameIndex) }] : undefined),
   };
 }

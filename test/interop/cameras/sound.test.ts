@@ -1,24 +1,11 @@
 import { expect } from 'chai';
-import type { RtpFormat } from '../../../index.js';
-import { aac } from '../../../protocols/codecs/aac/codec.js';
 import { requireCodec } from '../../../protocols/codecs/table.js';
+import { AAC_QUIRKS } from '../../support/camera-quirks.js';
 import { encodePcm, frameOf } from '../../support/encoded.js';
 import { decodeAudio, probe } from '../../support/media.js';
 import { mux } from '../../support/mp4.js';
 import { describeWith } from '../../support/programs.js';
-import { hex } from '../../support/rtp.js';
-import { audio, expectPictures, packets, unharmedBy, video, type Script } from './play.js';
-
-const latm = aac.toRtpFormat(audio[0].format, 97, 'MP4A-LATM');
-const asAudio = (format: RtpFormat, more: Script = {}): Script => ({
-  tracks: [video, { frames: audio, format }],
-  ...more,
-});
-const adts = (raw: Buffer) => {
-  const header = hex('fff1 4c40 001f fc');
-  header.writeUIntBE(header.readUIntBE(3, 3) | ((raw.length + 7) << 5), 3, 3);
-  return Buffer.concat([header, raw]);
-};
+import { expectPictures, unharmedBy, video } from './play.js';
 
 describeWith(['ffmpeg'], 'cameras: sound', () => {
   for (const [codec, rate, channels] of [
@@ -78,31 +65,7 @@ describeWith(['ffmpeg'], 'cameras: sound', () => {
     });
   }
 
-  unharmedBy({
-    'AAC as LATM': asAudio(latm),
-    'LATM in fragments without markers': asAudio(latm, {
-      maxPayloadBytes: 60,
-      ...packets(1, () => ({ marker: false })),
-    }),
-    'LATM whose config is cut off': asAudio({ ...latm, fmtp: { config: '40002310' } }),
-    'AAC with no sizelength': { sdp: (text) => text.replace('sizelength=13;', '') },
-    'AAC with a false sizelength': { sdp: (text) => text.replace('sizelength=13', 'sizelength=6') },
-    'AAC with no config': { sdp: (text) => text.replace(';config=1188', '') },
-    'AAC with a false rate and channels in its rtpmap': {
-      sdp: (text) => text.replace('48000/1', '8000/2'),
-    },
-    'AAC stamped on the video clock': asAudio({
-      ...aac.toRtpFormat(audio[0].format, 97),
-      clockRate: 90_000,
-    }),
-    'AAC with ADTS headers': {
-      frame: (it, { track }) => (track === 1 ? [{ ...it, data: adts(it.data) }] : undefined),
-    },
-    'AAC in ADTS with no AU headers': {
-      payloads: (_, { track, frame }) =>
-        track === 1 ? [{ payload: adts(frame.data), marker: true }] : undefined,
-    },
-  });
+  unharmedBy(AAC_QUIRKS);
 
   for (const [title, isSent] of Object.entries({
     late: (frame: number) => frame > 90,

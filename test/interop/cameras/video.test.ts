@@ -1,43 +1,18 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import type { Frame } from '../../../index.js';
+import { single, videoQuirks } from '../../support/camera-quirks.js';
 import { encodeVideo } from '../../support/encoded.js';
 import { picturesIn, playlistIn, secondsIn } from '../../support/hls-output.js';
 import { CLIP, pictureHashes, probe } from '../../support/media.js';
 import { describeWith } from '../../support/programs.js';
 import { hex, unitsOf } from '../../support/rtp.js';
-import { packets, play, video, type Script } from './play.js';
+import { play, video, type Script } from './play.js';
 
-const START_CODE = hex('00000001');
-const single = (payloads: Buffer[], marker: (index: number) => boolean = () => false) =>
-  payloads.map((payload, index) => ({
-    payload,
-    marker: marker(index) || index === payloads.length - 1,
-  }));
 const later = (frames: Frame[], ticks: number) =>
   frames.map((it) => ({ ...it, pts: it.pts + ticks, dts: it.dts + ticks }));
 
 for (const codec of ['h264', 'h265'] as const) {
-  const headerBytes = codec === 'h264' ? 1 : 2;
-  const isFragment = (it: Buffer) => (codec === 'h264' ? (it[0] & 31) === 28 : it[0] >> 1 === 49);
-  const fragment = (unit: Buffer, bits: number, from: number, to?: number) =>
-    Buffer.concat([
-      codec === 'h264'
-        ? Buffer.of((unit[0] & 0x60) | 28, bits | (unit[0] & 31))
-        : Buffer.of(49 << 1, unit[1], bits | (unit[0] >> 1)),
-      unit.subarray(headerBytes + from, to && headerBytes + to),
-    ]);
-  const withBits = (change: (bits: number) => number): Script => ({
-    payloads: (all) =>
-      all.map((it) => {
-        const payload = Buffer.from(it.payload);
-        if (isFragment(payload)) payload[headerBytes] = change(payload[headerBytes]);
-        return { ...it, payload };
-      }),
-  });
-  const joined = (frame: Frame) =>
-    Buffer.concat(unitsOf(frame).flatMap((unit) => [START_CODE, unit])).subarray(4);
-
   async function expectSame(script: Script, params?: string) {
     const { path, frames } = await encodeVideo(codec, params);
     const played = await play({ tracks: [frames], ...script });
@@ -47,30 +22,7 @@ for (const codec of ['h264', 'h265'] as const) {
   }
 
   describeWith(['ffmpeg'], `cameras: ${codec}`, () => {
-    const behaviours: Record<string, Script> = {
-      'the marker on parameter sets and SEI': {
-        payloads: (_, { frame }) => single(unitsOf(frame), () => true),
-      },
-      'the marker on every fragment': packets(0, () => ({ marker: true })),
-      'no marker at all': packets(0, () => ({ marker: false })),
-      'start codes inside one unit': { payloads: (_, { frame }) => single([joined(frame)]) },
-      'start codes inside one fragmented unit': {
-        payloads: (_, { frame }) =>
-          single([fragment(joined(frame), 0x80, 0, 9), fragment(joined(frame), 0x40, 9)]),
-      },
-      'a start code before each unit': {
-        payloads: (_, { frame }) =>
-          single(unitsOf(frame).map((it) => Buffer.concat([START_CODE, it]))),
-      },
-      'start and end bits on one fragment': {
-        payloads: (_, { frame }) => single(unitsOf(frame).map((it) => fragment(it, 0xc0, 0))),
-      },
-      'no end bits': withBits((bits) => bits & ~0x40),
-      'empty packets': { payloads: (all) => [{ payload: Buffer.alloc(0), marker: false }, ...all] },
-      'fragments under packetization-mode=0': { sdp: (text) => text.replace('mode=1', 'mode=0') },
-      'no fmtp line': { sdp: (text) => text.replace(/a=fmtp.*\r\n/, '') },
-      'a false declared frame rate': { sdp: (text) => `${text}a=framerate:1\r\n` },
-    };
+    const behaviours = videoQuirks(codec);
     for (const [title, script] of Object.entries(behaviours)) {
       it(`gives every picture with ${title}`, () => expectSame(script));
     }
@@ -116,7 +68,9 @@ for (const codec of ['h264', 'h265'] as const) {
       ];
       expect(await picturesIn(directory)).to.deep.equal(expected);
       expect(playlistIn(directory).segments.filter((it) => it.discontinuity)).to.have.length(1);
-      expect(readFileSync(index, 'utf8')).to.match(/CODECS="(avc1\.\w{6}|hvc1\.1\.6\.L\d+\.90)"/);
+      expect(readFileSync(index, 'utf8')).to.match(
+        /CODECS="((avc1\.\w{6}|hvc1\.1\.6\.L\d+\.90),?){2}"/,
+      );
     });
 
     it('holds the target duration with key frames 8 s apart, and names the setting', async () => {

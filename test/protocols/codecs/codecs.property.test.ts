@@ -6,10 +6,10 @@ import { Fmp4Muxer } from '../../../elements/fmp4-muxer.js';
 import { H264Parser } from '../../../elements/codecs/h264-parser.js';
 import { Parser } from '../../../elements/codecs/parser.js';
 import { Payloader } from '../../../elements/rtp/payloader.js';
-import type { RtpPacket } from '../../../core/chunks.js';
+import type { Frame, RtpPacket } from '../../../core/chunks.js';
 import { short } from '../../support/camera.js';
 import { CLIP } from '../../support/media.js';
-import { bytesOf, packet, rtpFormat, splitAt, through } from '../../support/rtp.js';
+import { bytesOf, packet, rtpFormat, splitAt, through, unitsOf } from '../../support/rtp.js';
 
 const bytes = (maxLength: number) => fc.uint8Array({ maxLength, size: 'max' }).map(Buffer.from);
 const samples = { h264: short.video.slice(23, 28), aac: short.audio.slice(0, 8) };
@@ -22,6 +22,18 @@ const declared = {
     rtpFormat('audio', 'MPEG4-GENERIC/48000', `sizelength=13;config=${config.toString('hex')}`),
   ),
 };
+
+/** All bytes must match, except that a picture may lose or inherit parameter sets and stay whole. */
+function expectWhole(received: Frame, sent: Frame): void {
+  if (sent.format.codec !== 'h264') {
+    expect(received.data).to.deep.equal(sent.data);
+    return;
+  }
+  const { parameterSets } = short.video[0].format;
+  const withoutSets = (frame: Frame) =>
+    unitsOf(frame).filter((unit) => !parameterSets!.some((set) => set.equals(unit)));
+  expect(withoutSets(received)).to.deep.equal(withoutSets(sent));
+}
 
 for (const [name, frames] of Object.entries(samples)) {
   describe(`${name} in RTP`, () => {
@@ -38,24 +50,30 @@ for (const [name, frames] of Object.entries(samples)) {
         }),
       ));
 
-    it('never gives a damaged frame, whichever packets are lost', async () => {
+    it('gives every frame that a loss did not touch, and never a damaged one', async () => {
       const packets = await through<RtpPacket>(frames, new Payloader({ maxPacketBytes: 200 }));
+      const check = async (lost: number[]) => {
+        const left = packets.flatMap((it, index) =>
+          lost.includes(index) ? [] : { ...it, discontinuity: lost.includes(index - 1) },
+        );
+        const result = await through(left, new Depayloader());
+        const sent = frames.filter(({ pts }) => result.some((it) => it.pts === pts));
+        expect(result.map(({ pts }) => pts)).to.deep.equal(sent.map(({ pts }) => pts));
+        result.forEach((frame, index) => expectWhole(frame, sent[index]));
+
+        for (const frame of frames) {
+          const first = packets.findIndex(({ pts }) => pts === frame.pts);
+          const last = packets.findLastIndex(({ pts }) => pts === frame.pts);
+          // Until a sender's markers have proved true, a loss just after a picture may be part of it.
+          const reach = name === 'h264' ? last + 1 : last;
+          if (lost.some((index) => index >= first && index <= reach)) continue;
+          expect(sent, `the frame at ${frame.pts}`).to.include(frame);
+        }
+      };
+      await check([]);
+      for (const index of packets.keys()) await check([index]);
       const losses = fc.uniqueArray(fc.nat(packets.length - 1), { maxLength: 6 });
-      await fc.assert(
-        fc.asyncProperty(losses, async (lost) => {
-          const left = packets.flatMap((it, index) =>
-            lost.includes(index) ? [] : { ...it, discontinuity: lost.includes(index - 1) },
-          );
-          const tails = bytesOf(frames).map((text) => Buffer.from(text, 'base64'));
-          // A picture may lose the parameter sets before it, and is still whole.
-          for (const { data } of await through(left, new Depayloader())) {
-            expect(tails.some((whole) => whole.subarray(-50).equals(data.subarray(-50)))).to.be
-              .true;
-            expect(tails.some((whole) => whole.includes(data.subarray(-data.length >> 1)))).to.be
-              .true;
-          }
-        }),
-      );
+      await fc.assert(fc.asyncProperty(losses, check));
     });
 
     it('survives damaged packets, all the way into MP4', async () => {

@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { fitsMp4 } from '../../../elements/fmp4-muxer.js';
 import { Depayloader, RtspSourceBin, type RtpPacket } from '../../../index.js';
 import { startCamera } from '../../support/camera.js';
 import { frameOf } from '../../support/encoded.js';
@@ -42,6 +43,16 @@ describe('ONVIF metadata', () => {
 });
 
 describe('an unknown codec', () => {
+  it('is what AV1 is in RTP, though files may have it', async () => {
+    const av1 = rtpFormat('video', 'AV1/90000');
+    const frames = [frameOf(av1 as never, Buffer.from('picture'), 0)];
+    await using camera = await startCamera({ tracks: [{ format: av1, frames }] });
+    await using source = new RtspSourceBin({ url: camera.url });
+    const [track] = await source.setUp();
+    expect(fitsMp4(track)).to.equal(false);
+    expect(() => source.frames(track)).to.throw('not from RTP');
+  });
+
   it('stays available as RTP packets', async () => {
     const unknown = rtpFormat('audio', 'G726-32/8000');
     const frames = [frameOf(unknown as never, Buffer.from('sound'), 0)];

@@ -5,6 +5,7 @@ import { parseAmf, serializeAmf, type AmfValue } from '../../../protocols/rtmp/a
 import { ChunkReader } from '../../../protocols/rtmp/chunk-reader.js';
 import type { RtmpMessage } from '../../../protocols/rtmp/message.js';
 import { PublishDialogue } from '../../../protocols/rtmp/publish-dialogue.js';
+import { SharedClock } from '../../../protocols/timeline/shared-clock.js';
 import { RtmpTrackReader } from '../../../protocols/rtmp/track-reader.js';
 import { chunked, opening } from '../../support/rtmp.js';
 import { hex, splitAt } from '../../support/rtp.js';
@@ -96,7 +97,10 @@ describe('RTMP chunk streams', () => {
         fc.array(fc.oneof({ weight: 9, arbitrary: tag }, { weight: 1, arbitrary: bytes(50) })),
         (pieces) => {
           const ignore = () => undefined;
-          const tracks = new RtmpTrackReader({ tracks: ignore, frame: ignore });
+          const tracks = new RtmpTrackReader(
+            { tracks: ignore, frame: ignore },
+            new SharedClock(ignore, ignore),
+          );
           const dialogue: PublishDialogue = new PublishDialogue(LIMITS, {
             write: ignore,
             end: ignore,

@@ -120,10 +120,13 @@ describe('parseSdp', () => {
   it('chooses the first payload type whose codec is known', () => {
     const video = track(
       'm=video 0 RTP/AVP 98 96',
-      'a=rtpmap:98 X-OWN/90000',
+      'a=rtpmap:98 X-UNKNOWN/90000',
       'a=rtpmap:96 h264/90000',
     );
-    expect([video, ...video.alternatives].map((it) => it.codec)).to.deep.equal(['h264', 'x-own']);
+    expect([video, ...video.alternatives].map((it) => it.codec)).to.deep.equal([
+      'h264',
+      'x-unknown',
+    ]);
   });
 
   for (const listed of [96, 0]) {

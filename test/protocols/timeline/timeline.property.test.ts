@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import type { RtpFormat } from '../../../core/format.js';
+import { aac } from '../../../protocols/codecs/aac/codec.js';
 import { Timeline } from '../../../protocols/timeline/timeline.js';
 
 const payload = Buffer.alloc(1);
@@ -13,8 +14,9 @@ function open() {
     const rtpmap = { payloadType: 96, encodingName: 'unknown', clockRate: 90_000 };
     const format = { type, codec: 'unknown', clockRate: 90_000, rtpmap, fmtp: {} };
     const track = timeline.addTrack(format, announced);
-    return (ms: number, arrivalMs: number) => {
+    return (ms: number, arrivalMs: number, isReported = false) => {
       const timestamp = (first + Math.round(ms * 90)) >>> 0;
+      if (isReported) track.report({ timestamp, wallclock: 1.7e12 + ms });
       const packet = { payloadType: 96, sequenceNumber: 0, ssrc: 1, marker: true, payload };
       return track.stamp({ ...packet, timestamp }, arrivalMs, false) / 90;
     };
@@ -34,7 +36,10 @@ describe('Timeline', () => {
         const sent = [0];
         while (sent.length < 80) sent.push(...group.map((n) => (sent.length - 1 + n) * stepMs));
         const arrival = (n: number) => Math.max(n * stepMs * slowness, n > 20 ? stallMs : 0);
-        expect([sent.map((ms, n) => stamp(ms, arrival(n))), repairs]).to.eql([sent, []]);
+        // Only its sender reports tell a slow replay from a slow clock.
+        const isReported = (n: number) => slowness > 1 && n % group.length === 1 % group.length;
+        const stamped = sent.map((ms, n) => stamp(ms, arrival(n), n > 0 && isReported(n)));
+        expect([stamped, repairs]).to.eql([sent, []]);
       }),
     );
   });
@@ -56,7 +61,11 @@ describe('Timeline', () => {
       const rtpmap = { payloadType: 97, encodingName: 'MPEG4-GENERIC', clockRate: 16_000 };
       const fmtp = { config: '1408', sizelength: '13', indexlength: '3', indexdeltalength: '3' };
       const format = { type: 'audio', codec: 'aac', clockRate: 16_000, rtpmap, fmtp } as const;
-      const track = new Timeline(0, () => undefined).addTrack(format);
+      const track = new Timeline(0, () => undefined).addTrack(
+        format,
+        undefined,
+        aac.createPayloadTimer!(format),
+      );
       const unit = Buffer.from('001000102100', 'hex');
       const fields = { payloadType: 97, sequenceNumber: 0, ssrc: 1, marker: false, payload: unit };
       for (let n = 0; n < 100; n++) {

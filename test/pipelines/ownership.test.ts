@@ -1,0 +1,86 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import { Gateway, HlsPipeline, RtspSourceBin, type Frame, type RtpPacket } from '../../index.js';
+import { clip, startCamera } from '../support/camera.js';
+import { looped } from '../support/clips.js';
+import { moviesIn } from '../support/hls-output.js';
+import { judgeConservation, judgeMp4 } from '../support/judge/index.js';
+import { inBothMemoryModes } from '../support/memory-modes.js';
+import { boxes } from '../support/mp4.js';
+import { temporaryFolder } from '../support/temporary-folder.js';
+
+// Each has a filler unit of its own, which makes it large enough to be recycled.
+const FRAMES = [...looped(clip.video, 2)].map((frame, index) => {
+  const filler = Buffer.concat([
+    Buffer.of(0, 0, 0x20, 0, 12),
+    Buffer.alloc(0x1fff, 2 + (index % 250)),
+  ]);
+  return { ...frame, data: Buffer.concat([frame.data, filler]) };
+});
+const joined = (frames: readonly { data: Buffer }[]) =>
+  Buffer.concat(frames.map(({ data }) => data));
+const mediaIn = (directory: string) => Buffer.concat(boxes(moviesIn(directory)[0], 'mdat'));
+
+inBothMemoryModes('memory that is used again', () => {
+  it("never holds a frame or a packet that a user has taken from a pipeline's source", async () => {
+    await using camera = await startCamera({ tracks: [FRAMES] });
+    const source = new RtspSourceBin({ url: camera.url, onConnectionClosed: 'end' });
+    const directory = temporaryFolder();
+    const job = new HlsPipeline({ source, directory, mode: 'vod' });
+    const [track] = await source.setUp();
+    const copies: Buffer[] = [];
+    const packets: RtpPacket[] = [];
+    source
+      .output(track)
+      .on('data', (packet) => packets.push(packet) && copies.push(Buffer.from(packet.payload)));
+    const [frames] = await Promise.all([source.frames(track).toArray(), job.run()]);
+    expect(joined(frames).equals(joined(FRAMES))).to.equal(true);
+    expect(mediaIn(directory).equals(joined(FRAMES))).to.equal(true);
+    expect(
+      Buffer.concat(packets.map(({ payload }) => payload)).equals(Buffer.concat(copies)),
+    ).to.equal(true);
+  });
+
+  for (const isTapped of [false, true]) {
+    it(`leaves a gateway's files whole${isTapped ? ", and a user's frames too" : ''}`, async () => {
+      await using camera = await startCamera({ tracks: [FRAMES] });
+      const [directory, recordings] = [temporaryFolder(), temporaryFolder()];
+      const streams = {
+        a: { source: camera.url, onConnectionClosed: 'end' },
+        b: { source: camera.url, onConnectionClosed: 'end' },
+      } as const;
+      const gateway = new Gateway({
+        streams,
+        directory,
+        record: { directory: recordings },
+        windowMs: 60_000,
+      });
+      const frames: Frame[] = [];
+      const tap = isTapped ? gateway.source('a') : undefined;
+      tap?.on('set-up-tracks', ([track]) =>
+        tap.frames(track).on('data', (frame) => frames.push(frame)),
+      );
+      const closed: Promise<unknown>[] = [];
+      const ended = new Promise((resolve) => {
+        gateway.on(
+          'source',
+          (_, source) =>
+            closed.push(new Promise((it) => source.once('close', it))) === 2 &&
+            resolve(Promise.all(closed)),
+        );
+      });
+      await Promise.all([tap?.start(), gateway.start(), ended]);
+      await gateway.stop();
+      for (const name of ['a', 'b']) {
+        expect(mediaIn(join(directory, name)).equals(joined(FRAMES))).to.equal(true);
+        const recording = readFileSync(
+          join(recordings, name, readdirSync(join(recordings, name))[0]),
+        );
+        judgeConservation([FRAMES], judgeMp4(recording));
+        expect(Buffer.concat(boxes(recording, 'mdat')).equals(joined(FRAMES))).to.equal(true);
+      }
+      expect(joined(frames).equals(joined(isTapped ? FRAMES : []))).to.equal(true);
+    });
+  }
+});
