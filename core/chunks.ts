@@ -22,6 +22,8 @@ export interface RtpFields {
   /** Bytes of padding after the payload. */
   readonly padding?: number | undefined;
   readonly payload: Buffer;
+  /** @internal The further packets that it stands for, and the bytes of their headers. No user gets such a packet. */
+  readonly joined?: { readonly packets: number; readonly headerBytes: number } | undefined;
 }
 
 /** What packets and frames share. */
@@ -72,6 +74,9 @@ export interface Mp4ChunkInfo {
 
 /** A piece of a fragmented MP4 stream: a Buffer that files and HTTP responses take as it is. */
 export type Mp4Chunk = Buffer & Mp4ChunkInfo;
+
+/** A chunk while it is being made. */
+export type Mutable<T> = { -readonly [Key in keyof T]: T[Key] };
 
 /** The kinds of chunk that flow between elements. */
 export type ChunkKind = 'bytes' | 'channel-packet' | 'rtp-packet' | 'frame' | 'mp4';

@@ -1,6 +1,6 @@
 import type { Duplex, Readable } from 'node:stream';
 import { checkLink, type Accepts } from './accepts.js';
-import { sizeOf } from './chunks.js';
+import { sizeOf, type RtpFields } from './chunks.js';
 import { repeat, systemClock, type Clock } from './clock.js';
 import type { Element, ElementSetup, ElementStats, StreamSetup } from './element.js';
 import { MillraceError, toMillraceError } from './errors.js';
@@ -42,7 +42,7 @@ export function withElement(stream: unknown): unknown {
       this.#clock = clock;
       this.on('pipe', (upstream: Readable) => {
         this.#upstream = upstream;
-        Loan.settle(upstream, ownershipOf(this));
+        Loan.settle(upstream, ownershipOf(this), this);
       });
       this.on('finish', onFinish).on('end', onEnd);
       if (signal) this.#destroyOnAbort(signal);
@@ -107,7 +107,9 @@ export function withElement(stream: unknown): unknown {
 
     admit(chunk: unknown): void {
       if (this.#counts.chunksIn++ === 0) this.emit('stream-start', ownPad(this, 'input'));
-      this.#counts.bytesIn += sizeOf(chunk);
+      const joined = (chunk as Partial<RtpFields> | undefined)?.joined;
+      this.#counts.chunksIn += joined?.packets ?? 0;
+      this.#counts.bytesIn += sizeOf(chunk) + (joined?.headerBytes ?? 0);
       if (!this.#accepts) return;
       const format = (chunk as { format?: unknown } | undefined)?.format;
       if (format === this.#checkedFormat) return;
@@ -131,7 +133,9 @@ export function withElement(stream: unknown): unknown {
     override push(chunk: unknown): boolean {
       if (chunk !== null) {
         if (this.#counts.chunksOut++ === 0) this.emit('stream-start', ownPad(this, 'output'));
-        this.#counts.bytesOut += sizeOf(chunk);
+        const joined = (chunk as Partial<RtpFields> | undefined)?.joined;
+        this.#counts.chunksOut += joined?.packets ?? 0;
+        this.#counts.bytesOut += sizeOf(chunk) + (joined?.headerBytes ?? 0);
       }
       return super.push(chunk);
     }

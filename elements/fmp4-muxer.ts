@@ -113,12 +113,6 @@ export class Fmp4Muxer extends Merger<Mp4Chunk> {
   }
 
   /** @internal */
-  override emit(event: string | symbol, ...values: unknown[]): boolean {
-    if (event === 'data') this.#loan.handOver(values[0]);
-    return super.emit(event, ...values);
-  }
-
-  /** @internal */
   protected override carries(format: Format, lane: Lane): boolean {
     if (fitsMp4(format)) return true;
     this.leaveOut(format, 'MP4');

@@ -1,8 +1,8 @@
 // For code that runs for every packet. V8 finds a Buffer's own methods by a slow lookup each time,
 // and they check their arguments. These do neither: past the end, they read zeros.
 
-const { indexOf, set } = Buffer.prototype as {
-  [Name in 'indexOf' | 'set']: (this: Buffer, ...values: unknown[]) => never;
+const { copyWithin, indexOf, set } = Buffer.prototype as {
+  [Name in 'copyWithin' | 'indexOf' | 'set']: (this: Buffer, ...values: unknown[]) => never;
 };
 
 export function uint16(bytes: Buffer, at: number): number {
@@ -19,6 +19,10 @@ export function uint32(bytes: Buffer, at: number): number {
 
 export function find(bytes: Buffer, wanted: Buffer, start: number): number {
   return indexOf.call(bytes, wanted, start);
+}
+
+export function moveWithin(bytes: Buffer, to: number, start: number, end: number): void {
+  copyWithin.call(bytes, to, start, end);
 }
 
 export function copyInto(target: Buffer, bytes: Buffer, at: number): void {

@@ -2,6 +2,7 @@ import type { ChannelPacket } from '../core/chunks.js';
 import type { Element } from '../core/element.js';
 import { MillraceError } from '../core/errors.js';
 import type { RtcpPacket } from '../protocols/rtcp/packet.js';
+import type { Followers } from '../protocols/rtp/join-fragments.js';
 import type { RtpRoute } from '../protocols/rtp/route.js';
 import { Router } from '../protocols/rtp/router.js';
 import { MAX_HOLD_MS, type Timeline } from '../protocols/timeline/timeline.js';
@@ -57,7 +58,14 @@ export class Receiver implements PacketConsumer {
         emit: (packet) => outlet.process(packet),
       });
       outlet.isHeldUp = isHeldUp;
-      this.#router.open(route, (packet) => reordering.add(packet));
+      const hasOwnChannel = tracks.every(
+        (other) => other.outlet === outlet || other.route.channel !== route.channel,
+      );
+      this.#router.open(
+        route,
+        (packet) => reordering.add(packet),
+        () => hasOwnChannel && reordering.length === 0 && outlet.takesJoined,
+      );
       return reordering;
     });
     // Deferred, so that whoever has started the source can still link its outputs.
@@ -68,9 +76,9 @@ export class Receiver implements PacketConsumer {
     return this.#router.timeline;
   }
 
-  take(packet: ChannelPacket): Promise<void> | undefined {
+  take(packet: ChannelPacket, followers?: Followers): Promise<void> | undefined {
     try {
-      this.#router.add(packet);
+      this.#router.add(packet, followers);
     } catch (thrown) {
       this.#fail(thrown);
     }

@@ -43,6 +43,11 @@ export class TrackOutlet extends Sink<RtpPacket> {
     return { ...super.stats, ...this.#counts };
   }
 
+  /** True while no user's code gets its packets, so that one may stand for several. */
+  get takesJoined(): boolean {
+    return this.#packetPads.arePassingThrough;
+  }
+
   packets(options: OutputOptions): Output<RtpPacket> {
     return this.#packetPads.add(options);
   }
@@ -86,10 +91,10 @@ export class TrackOutlet extends Sink<RtpPacket> {
     this.#pts = packet.pts;
     this.wallclock = packet.wallclock;
     this.#isBroken = false;
-    this.#counts.chunksIn++;
-    this.#counts.bytesIn += packet.payload.length;
+    this.#counts.chunksIn += 1 + (packet.joined?.packets ?? 0);
+    this.#counts.bytesIn += packet.payload.length + (packet.joined?.headerBytes ?? 0);
     if (marked.discontinuity) this.#onDiscontinuity();
-    if (this.#packetPads.size > 0) this.#sendPacket(ownedPacket(marked));
+    if (this.#packetPads.size > 0) this.#sendPacket(marked);
     this.#assembly?.add(marked);
   }
 
@@ -101,7 +106,11 @@ export class TrackOutlet extends Sink<RtpPacket> {
 
   #sendPacket(packet: RtpPacket): void {
     this.#hasSent = true;
-    this.#packetPads.send(packet);
+    const pads = this.#packetPads;
+    const isLent = pads.arePassingThrough;
+    pads.send(isLent ? packet : ownedPacket(packet));
+    // A depayloader that could not take it at once will need its bytes after this read.
+    if (isLent && !pads.arePassingThrough) Object.assign(packet, ownedPacket(packet));
   }
 
   #parse(frame: Frame): void {
@@ -119,8 +128,12 @@ export class TrackOutlet extends Sink<RtpPacket> {
         ),
       };
     }
-    if (this.#parsing.parser) this.#parsing.parser.add(frame);
-    else this.#sendFrame(frame);
+    if (!this.#parsing.parser) {
+      this.#sendFrame(frame);
+      return;
+    }
+    this.#parsing.parser.add(frame);
+    release(frame);
   }
 
   readonly #sendFrame = (frame: Frame): boolean => {

@@ -1,13 +1,14 @@
 // All cameras are read into one buffer, so that a read allocates nothing. A view of it is good only
 // until the read has been handled. Whatever keeps bytes for longer, or shows them to a user, copies.
 import { JUNK, memoryCheck } from './check.js';
+import { memoryOf } from './views.js';
 
 export const READ_BUFFER = Buffer.allocUnsafeSlow(256 * 1024);
 const { buffer: MEMORY } = READ_BUFFER;
 const callbacks: (() => void)[] = [];
 
 export function isBorrowed(view: Buffer): boolean {
-  return view.buffer === MEMORY;
+  return memoryOf(view) === MEMORY;
 }
 
 /** The same bytes, where nothing will overwrite them. */

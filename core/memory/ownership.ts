@@ -1,6 +1,7 @@
 // Who may use a Buffer again is settled once, when two streams are linked. If the sender lends and
 // the receiver releases, each chunk passes on with one hold. Over any other link it leaves the pool.
 import type { EventEmitter } from 'node:events';
+import type { Writable } from 'node:stream';
 import { detach } from './pool.js';
 
 /** The key of the getter by which a class states its `Ownership`. */
@@ -12,6 +13,8 @@ export interface Ownership {
   readonly lends?: boolean | undefined;
   /** Its writable side shows no chunk to a user's code, and releases those that it is done with. */
   readonly releases?: boolean | undefined;
+  /** It passes chunks on as they are, so it gives memory back only while this loan of its own is granted. */
+  readonly passesOn?: Loan | undefined;
 }
 
 /** Subclasses do not inherit an `Ownership`, because their code may keep chunks. */
@@ -22,13 +25,21 @@ export function ownershipOf(stream: object): Ownership {
 
 const loans = new WeakMap<object, Loan>();
 
-/** Tracks whether a readable side may hand pooled chunks to its reader. */
+/** Tracks whether a readable side may hand pooled chunks to its reader, and takes all others out of the pool. */
 export class Loan {
   #isGranted = false;
   #readers = 0;
+  #next: Loan | undefined;
+  #borrower: Writable | undefined;
 
   constructor(stream: EventEmitter) {
     loans.set(stream, this);
+    // Every chunk leaves by this event, even for `read`. A listener would start the flow.
+    const emit = stream.emit.bind(stream);
+    stream.emit = (event: string | symbol, ...values: unknown[]): boolean => {
+      if (event === 'data' && !this.isGranted) detach(values[0]);
+      return emit(event, ...values);
+    };
     // A new listener may keep chunks, so it ends the loan.
     stream.on('newListener', (event) => {
       if (event !== 'data' && event !== 'readable') return;
@@ -41,18 +52,21 @@ export class Loan {
   }
 
   /** Grants the loan for a new link if the sender lends and its only reader releases. */
-  static settle(from: object, receiver: Ownership): void {
+  static settle(from: object, receiver: Ownership, borrower?: Writable): void {
     const loan = receiver.releases && ownershipOf(from).lends ? loans.get(from) : undefined;
-    if (loan) loan.#isGranted = loan.#readers === 1;
+    if (!loan) return;
+    loan.#isGranted = loan.#readers === 1;
+    loan.#next = receiver.passesOn;
+    loan.#borrower = borrower;
   }
 
   /** True while the stream's only reader gives the memory back. */
   get isGranted(): boolean {
-    return this.#isGranted;
+    return this.#isGranted && (this.#next?.isGranted ?? true);
   }
 
-  /** To be called with each chunk as it leaves the stream. */
-  handOver(chunk: unknown): void {
-    if (!this.#isGranted) detach(chunk);
+  /** True if it is granted to a stream that has dealt with all that it was given. */
+  get isBorrowerIdle(): boolean {
+    return this.#isGranted && this.#borrower?.writableLength === 0;
   }
 }

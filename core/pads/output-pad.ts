@@ -56,6 +56,12 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
     return !this.drops && this.#isFull;
   }
 
+  /** True if it leads to an element of ours, and no chunk waits here or there. */
+  get isPassingThrough(): boolean {
+    const isEmpty = this.#queue.length === 0 && this.readableLength === 0;
+    return isEmpty && this.readableFlowing === true && this.loan.isBorrowerIdle;
+  }
+
   /** Resolves when the pad is no longer `blocked`. */
   async room(): Promise<void> {
     if (this.blocked) await new Promise<void>((resolve) => this.#onRoom.push(resolve));
@@ -83,11 +89,6 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
   /** Makes an error take the place of the end, once all that came before has been read. */
   failAtEnd(error: Error): void {
     this.#failure = error;
-  }
-
-  override emit(event: string | symbol, ...values: unknown[]): boolean {
-    if (event === 'data') this.loan.handOver(values[0]);
-    return super.emit(event, ...values);
   }
 
   override backlog(): number {

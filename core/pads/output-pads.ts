@@ -26,6 +26,12 @@ export class OutputPads<T> implements Iterable<OutputPad<T>> {
     return this.#pads.length;
   }
 
+  /** True if no chunk waits in any pad, and none can reach a user's code. */
+  get arePassingThrough(): boolean {
+    for (const pad of this.#pads) if (!pad.isPassingThrough) return false;
+    return true;
+  }
+
   [Symbol.iterator](): Iterator<OutputPad<T>> {
     return this.#pads.values();
   }
@@ -46,8 +52,8 @@ export class OutputPads<T> implements Iterable<OutputPad<T>> {
 
   /** Memory for a chunk that is to be sent. It is pooled only if every pad will get it back. */
   allocate(size: number): Buffer {
-    const isLent = this.#pads.every(({ loan }) => loan.isGranted);
-    return isLent ? this.#arena.allocate(size) : Buffer.allocUnsafe(size);
+    for (const { loan } of this.#pads) if (!loan.isGranted) return Buffer.allocUnsafe(size);
+    return this.#arena.allocate(size);
   }
 
   /** Hands a chunk to every pad. Each takes a hold of its own. */

@@ -1,3 +1,4 @@
+import { OWNERSHIP, type Ownership } from '../../core/memory/ownership.js';
 import { h264Syntax } from '../../protocols/codecs/h264/syntax.js';
 import { VideoParser, type VideoParserOptions } from './video-parser.js';
 
@@ -5,5 +6,10 @@ import { VideoParser, type VideoParserOptions } from './video-parser.js';
 export class H264Parser extends VideoParser {
   constructor(options: VideoParserOptions = {}) {
     super(options, h264Syntax);
+  }
+
+  /** @internal */
+  override get [OWNERSHIP](): Ownership {
+    return super[OWNERSHIP];
   }
 }

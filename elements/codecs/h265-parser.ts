@@ -1,3 +1,4 @@
+import { OWNERSHIP, type Ownership } from '../../core/memory/ownership.js';
 import { h265Syntax } from '../../protocols/codecs/h265/syntax.js';
 import { VideoParser, type VideoParserOptions } from './video-parser.js';
 
@@ -5,5 +6,10 @@ import { VideoParser, type VideoParserOptions } from './video-parser.js';
 export class H265Parser extends VideoParser {
   constructor(options: VideoParserOptions = {}) {
     super(options, h265Syntax);
+  }
+
+  /** @internal */
+  override get [OWNERSHIP](): Ownership {
+    return super[OWNERSHIP];
   }
 }

@@ -1,6 +1,8 @@
 import type { Frame } from '../../core/chunks.js';
 import type { Element, ElementOptions } from '../../core/element.js';
 import { Filter } from '../../core/filter.js';
+import { Loan, OWNERSHIP, type Ownership } from '../../core/memory/ownership.js';
+import { hold, release } from '../../core/memory/pool.js';
 import { warnOfUnknownOptions } from '../../core/unknown-options.js';
 import type { CodecContext, FrameLimits, FrameParser } from '../../protocols/codecs/codec.js';
 import { frameLimits, type FrameLimitOptions } from '../../protocols/codecs/frame-limits.js';
@@ -9,14 +11,17 @@ import { findCodec } from '../../protocols/codecs/table.js';
 /** Options of a parser. */
 export interface ParserOptions extends ElementOptions, FrameLimitOptions {}
 
-/** @internal Makes a codec's parser report through an element. */
+/** @internal Makes a codec's parser report through an element, which gets each frame with a hold of its own. */
 export function parserContext(
   element: Pick<Element, 'warn' | 'count'> & { push(frame: Frame): boolean },
   limits: FrameLimits,
 ): CodecContext {
   return {
     limits,
-    emit: (frame) => element.push(frame),
+    emit: (frame) => {
+      hold(frame);
+      element.push(frame);
+    },
     warn: (code, message) => element.warn(code, message),
     drop: () => element.count('dropped'),
   };
@@ -27,6 +32,7 @@ export function parserContext(
  * Frames of a codec that needs no parser pass through.
  */
 export class Parser extends Filter<Frame, Frame> {
+  readonly #loan = new Loan(this);
   readonly #limits: FrameLimitOptions;
   #codec: string | undefined;
   #parser: FrameParser | undefined;
@@ -39,6 +45,11 @@ export class Parser extends Filter<Frame, Frame> {
     frameLimits(options, 'video');
   }
 
+  /** @internal */
+  get [OWNERSHIP](): Ownership {
+    return { lends: true, releases: true, passesOn: this.#loan };
+  }
+
   protected override process(frame: Frame): void {
     const { codec, type } = frame.format;
     if (codec !== this.#codec) {
@@ -46,7 +57,11 @@ export class Parser extends Filter<Frame, Frame> {
       const context = parserContext(this, frameLimits(this.#limits, type));
       this.#parser = findCodec(codec)?.createParser?.(context);
     }
-    if (this.#parser) this.#parser.add(frame);
-    else this.push(frame);
+    if (!this.#parser) {
+      this.push(frame);
+      return;
+    }
+    this.#parser.add(frame);
+    release(frame);
   }
 }

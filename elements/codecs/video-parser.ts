@@ -1,5 +1,7 @@
 import type { Frame } from '../../core/chunks.js';
 import { Filter } from '../../core/filter.js';
+import { Loan, OWNERSHIP, type Ownership } from '../../core/memory/ownership.js';
+import { release } from '../../core/memory/pool.js';
 import { choiceOption } from '../../core/options.js';
 import { warnOfUnknownOptions } from '../../core/unknown-options.js';
 import { frameLimits } from '../../protocols/codecs/frame-limits.js';
@@ -21,6 +23,7 @@ export interface VideoParserOptions extends ParserOptions {
  * It takes frames, or the bytes of a raw Annex B stream.
  */
 export abstract class VideoParser extends Filter<Frame | Uint8Array, Frame> {
+  readonly #loan = new Loan(this);
   readonly #parser: NalParser;
   readonly #createReader: () => AnnexBReader;
   #reader: AnnexBReader | undefined;
@@ -41,12 +44,18 @@ export abstract class VideoParser extends Filter<Frame | Uint8Array, Frame> {
       new AnnexBReader(syntax, context, { frameRate, framing, wallclock: Date.now() });
   }
 
+  /** @internal */
+  get [OWNERSHIP](): Ownership {
+    return { lends: true, releases: true, passesOn: this.#loan };
+  }
+
   protected override process(chunk: Frame | Uint8Array): void {
     if (chunk instanceof Uint8Array) {
       this.#reader ??= this.#createReader();
       this.#reader.add(Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length));
     } else {
       this.#parser.add(chunk);
+      release(chunk);
     }
   }
 

@@ -8,6 +8,7 @@ import { CNAME, type ReceptionReport, type RtcpPacket } from '../../protocols/rt
 import { parseRtcpPackets } from '../../protocols/rtcp/parse.js';
 import { ReceptionStatistics } from '../../protocols/rtcp/reception-statistics.js';
 import { serializeRtcpPackets } from '../../protocols/rtcp/serialize.js';
+import type { Followers } from '../../protocols/rtp/join-fragments.js';
 import { endsReplay } from '../../protocols/rtp/onvif-replay.js';
 import { isRtcp, RTP_HEADER_BYTES, serializeRtpPacket } from '../../protocols/rtp/packet.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
@@ -47,7 +48,7 @@ interface Entry extends TrackTransport, TrackActivity {
 }
 
 export interface ChannelListener {
-  readonly packet: (packet: ChannelPacket) => void;
+  readonly packet: (packet: ChannelPacket, followers?: Followers) => void;
   readonly bye: () => void;
   readonly warn: Warn;
 }
@@ -100,7 +101,7 @@ export class MediaChannels {
     }
   }
 
-  readonly receive = (packet: ChannelPacket): void => {
+  readonly receive = (packet: ChannelPacket, followers?: Followers): void => {
     const { channel, data, wallclock } = packet;
     if (isRtcp(data)) {
       if (this.#isFromOtherReader(packet)) return;
@@ -115,7 +116,13 @@ export class MediaChannels {
         if (endsReplay(data)) this.#noteBye(entry);
       }
     }
-    this.#listener.packet(packet);
+    this.#listener.packet(packet, followers);
+    if (!followers?.taken) return;
+    for (const entry of this.#entries) {
+      if (entry.channel !== channel) continue;
+      entry.packets += followers.taken;
+      entry.statistics.addFollowers(data, followers.taken, wallclock);
+    }
   };
 
   readonly #receiveDatagram = (packet: ChannelPacket): void => {

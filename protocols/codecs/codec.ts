@@ -74,6 +74,8 @@ export interface Codec {
   recognises?(payload: Buffer): boolean;
   /** @internal The frame rate that an RTP payload, or one parameter set, declares. */
   frameRateIn?(payload: Buffer): number | undefined;
+  /** @internal The length of a payload's header, if it is a fragment that can be joined with the next. */
+  fragmentHeaderBytes?(payload: Buffer): number | undefined;
   createDepacketizer(rtp: RtpFormat, context: CodecContext): Depacketizer;
   /** Cuts a frame into RTP payloads of at most `maxBytes`. */
   packetize(frame: Frame, maxBytes: number, rtp: RtpFormat): RtpPayload[];

@@ -1,4 +1,4 @@
-import type { Mp4Chunk, Mp4ChunkInfo } from '../../core/chunks.js';
+import type { Mp4Chunk, Mp4ChunkInfo, Mutable } from '../../core/chunks.js';
 import type { Warn } from '../../core/errors.js';
 import type { Mp4Format } from '../../core/format.js';
 import { fragment, type Run } from './fragment.js';
@@ -25,6 +25,24 @@ export interface FragmenterListener {
   readonly drop: (frames: number) => void;
 }
 
+/** Field by field, because `Object.assign` is slow on a Buffer. */
+function asMp4Chunk(
+  bytes: Buffer,
+  kind: Mp4ChunkInfo['kind'],
+  info: Omit<Mp4ChunkInfo, 'kind'>,
+  discontinuity: boolean,
+): Mp4Chunk {
+  const chunk = bytes as Buffer & Mutable<Mp4ChunkInfo>;
+  chunk.kind = kind;
+  chunk.format = info.format;
+  chunk.durationMs = info.durationMs;
+  chunk.keyframe = info.keyframe;
+  chunk.beforeKeyframe = info.beforeKeyframe;
+  chunk.wallclock = info.wallclock;
+  chunk.discontinuity = discontinuity;
+  return chunk;
+}
+
 /** Writes a muxer's fragments, each behind its init segment, and tells of the frames that it drops. */
 export class FragmentOutput {
   /** That of the last fragment. */
@@ -45,12 +63,12 @@ export class FragmentOutput {
     this.format = format;
     if (isNewFormat) {
       const flags = { keyframe: false, beforeKeyframe: keyframe, discontinuity: false };
-      const init = { kind: 'init', format, durationMs: 0, wallclock } as const;
-      emit(Object.assign(Buffer.from(format.init), init, flags));
+      const init = { format, durationMs: 0, wallclock, ...flags };
+      emit(asMp4Chunk(Buffer.from(format.init), 'init', init, false));
     }
     const bytes = fragment(++this.#sequenceNumber, runs, allocate);
     for (const { samples } of runs) for (const { data } of samples) copied(data);
-    emit(Object.assign(bytes, info, { kind: 'fragment', discontinuity } as const));
+    emit(asMp4Chunk(bytes, 'fragment', info, discontinuity));
   }
 
   drop(frames: number, cause: DropCause): void {

@@ -32,9 +32,19 @@ export class ReceptionStatistics {
   /** Takes the bytes of an RTP packet, and ignores any others. All times are on one clock. */
   addPacket(data: Buffer, arrivalMs: number): void {
     if (data.length < RTP_HEADER_BYTES || (data[0] ?? 0) >> 6 !== 2 || isRtcp(data)) return;
+    this.#add(uint16(data, 2), uint32(data, 4), uint32(data, 8), arrivalMs);
+  }
+
+  /** Takes so many packets that came with this one, and have its time and the next numbers. */
+  addFollowers(data: Buffer, count: number, arrivalMs: number): void {
     const sequenceNumber = uint16(data, 2);
     const timestamp = uint32(data, 4);
     const ssrc = uint32(data, 8);
+    for (let step = 1; step <= count; step++)
+      this.#add(sequenceNumber + step, timestamp, ssrc, arrivalMs);
+  }
+
+  #add(sequenceNumber: number, timestamp: number, ssrc: number, arrivalMs: number): void {
     const ahead = (sequenceNumber - this.#highest) & 0xffff;
     const isJump = ahead >= MAX_DROPOUT && ahead <= SEQUENCE_RANGE - MAX_MISORDER;
 

@@ -16,7 +16,7 @@ export class Continuity {
   #marksEnds = true;
 
   /** To be shown the packets in their order. */
-  note({ timestamp, marker }: RtpFields): void {
+  note(timestamp: number, marker: boolean): void {
     if (timestamp !== this.#timestamp) {
       if (this.#timestamp !== undefined) {
         const step = Math.abs(timestampDistance(this.#timestamp, timestamp));

@@ -1,10 +1,11 @@
-import type { RtpFields, RtpPacket } from '../../core/chunks.js';
+import type { Mutable, RtpFields, RtpPacket } from '../../core/chunks.js';
 import type { Warn } from '../../core/errors.js';
 import type { RtpFormat } from '../../core/format.js';
 import type { Codec } from '../codecs/codec.js';
 import { findRtpCodec, frameRateOf, lookalikesOf } from '../codecs/table.js';
 import type { ClockReport, Timeline, TimelineTrack } from '../timeline/timeline.js';
 import { Wallclock } from '../timeline/wallclock.js';
+import { joinFragments, type Followers } from './join-fragments.js';
 import { ownedPacket } from './packet.js';
 import { SequenceTracker, type Arrival } from './sequence-tracker.js';
 
@@ -22,6 +23,8 @@ export interface InboundContext {
   /** Called when a wrong SSRC, sequence number or timestamp has been repaired. */
   readonly onRepair: Warn;
   readonly warn: Warn;
+  /** True while the next step can take one packet that stands for several. Default: never. */
+  readonly takesJoined?: (() => boolean) | undefined;
 }
 
 /** Turns the packets of one RTP stream, as they arrive, into chunks with a place and a time. */
@@ -34,6 +37,8 @@ export class InboundStream {
   readonly #wallclock: Wallclock;
   readonly #onRepair: Warn;
   readonly #warn: Warn;
+  readonly #takesJoined: InboundContext['takesJoined'];
+  #codec: Codec | undefined;
   #lookalikes: readonly Codec[];
   #inspected = 0;
   #announcedSsrc: number | undefined;
@@ -46,7 +51,7 @@ export class InboundStream {
     firstOrdinal: number,
     emit: (packet: RtpPacket) => void,
   ) {
-    const codec = findRtpCodec(format.codec);
+    const codec = (this.#codec = findRtpCodec(format.codec));
     this.format = format;
     this.sequence = new SequenceTracker(context.onRepair, firstOrdinal);
     this.#track = context.timeline.addTrack(
@@ -61,6 +66,7 @@ export class InboundStream {
     this.#wallclock = new Wallclock(context.warn);
     this.#onRepair = context.onRepair;
     this.#warn = context.warn;
+    this.#takesJoined = context.takesJoined;
     this.#lookalikes = lookalikesOf(format.codec);
     this.#announcedSsrc = announced.ssrc;
   }
@@ -85,20 +91,29 @@ export class InboundStream {
   }
 
   /** Returns false for a repeat, which it drops. */
-  receive(fields: RtpFields, arrivalMs: number): boolean {
+  receive(fields: RtpFields, arrivalMs: number, followers?: Followers): boolean {
     if (this.#announcedSsrc !== undefined) this.#checkSsrc(fields.ssrc);
     const arrival = this.sequence.add(fields);
     if (arrival === 'repeat') return false;
     for (const codec of this.#lookalikes)
       if (codec.recognises?.(fields.payload)) this.#readAs(codec);
     if (this.#inspected++ < PACKETS_TO_INSPECT)
-      this.#track.declare(findRtpCodec(this.format.codec)?.frameRateIn?.(fields.payload));
+      this.#track.declare(this.#codec?.frameRateIn?.(fields.payload));
     const { ordinal } = this.sequence;
     if (this.#track.holds(fields, arrivalMs)) {
       const held = ownedPacket(fields);
       this.#timeline.defer(() => this.#emit(this.#stamp(held, arrivalMs, arrival, ordinal)));
-    } else this.#emit(this.#stamp(fields, arrivalMs, arrival, ordinal));
+    } else {
+      const packet = followers && arrival === 'in-order' ? this.#join(fields, followers) : fields;
+      this.#emit(this.#stamp(packet, arrivalMs, arrival, ordinal));
+    }
     return true;
+  }
+
+  #join(first: RtpFields, followers: Followers): RtpFields {
+    const headerBytes = this.#codec?.fragmentHeaderBytes?.(first.payload);
+    if (!headerBytes || first.payload.length <= headerBytes || !this.#takesJoined?.()) return first;
+    return joinFragments(first, headerBytes, followers, this.sequence);
   }
 
   #stamp(fields: RtpFields, arrivalMs: number, arrival: Arrival, ordinal: number): RtpPacket {
@@ -112,7 +127,7 @@ export class InboundStream {
       this.#earlyReport = undefined;
     }
     // Spelled out, because a spread is several times slower and this runs for every packet.
-    return {
+    const packet: Mutable<RtpPacket> = {
       payloadType: fields.payloadType,
       sequenceNumber: fields.sequenceNumber,
       timestamp: fields.timestamp,
@@ -128,9 +143,13 @@ export class InboundStream {
       wallclock: this.#wallclock.of(fields, 1000 * (pts / this.format.clockRate), arrivalMs),
       discontinuity: afterGap,
     };
+    if (fields.joined) packet.joined = fields.joined;
+    return packet;
   }
 
-  #readAs({ name, encodingNames: [encodingName = name] }: Codec): void {
+  #readAs(found: Codec): void {
+    const { name } = (this.#codec = found);
+    const [encodingName = name] = found.encodingNames;
     const { type, codec, clockRate, rtpmap } = this.format;
     this.#warn('CODEC_UNDECLARED', `The ${codec} track carries ${name}. Reading it as that.`);
     this.format = { type, codec: name, clockRate, rtpmap: { ...rtpmap, encodingName }, fmtp: {} };

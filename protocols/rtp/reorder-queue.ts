@@ -51,7 +51,7 @@ export class ReorderQueue {
     if (packet.sequenceNumber === 0 && this.#next !== undefined) this.#zero = 'used';
     this.#next ??= ordinal;
     if (ordinal === this.#next) {
-      this.#next++;
+      this.#next += 1 + (packet.joined?.packets ?? 0);
       this.#emit(packet);
       if (this.#held.length > 0) this.#releaseRun();
       return;
@@ -93,7 +93,7 @@ export class ReorderQueue {
   }
 
   #emit(packet: RtpPacket): void {
-    this.#continuity.note(packet);
+    this.#continuity.note(packet.timestamp, packet.marker);
     this.#listener.emit(packet);
   }
 

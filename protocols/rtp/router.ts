@@ -6,6 +6,7 @@ import type { RtcpPacket } from '../rtcp/packet.js';
 import { parseRtcpPackets } from '../rtcp/parse.js';
 import { Timeline } from '../timeline/timeline.js';
 import type { InboundContext } from './inbound-stream.js';
+import type { Followers } from './join-fragments.js';
 import { isRtcp, parseRtpPacket } from './packet.js';
 import { Route, type RtpRoute } from './route.js';
 
@@ -42,8 +43,9 @@ export class Router {
     return this.#context.timeline;
   }
 
-  open(wanted: RtpRoute, emit: (packet: RtpPacket) => void): Route {
-    const route = new Route(wanted, this.#context, (packet) =>
+  /** `takesJoined` says whether `emit` can take one packet that stands for several. */
+  open(wanted: RtpRoute, emit: (packet: RtpPacket) => void, takesJoined?: () => boolean): Route {
+    const route = new Route(wanted, { ...this.#context, takesJoined }, (packet) =>
       packet ? emit(packet) : this.#setup.drop(),
     );
     this.#routes = [route, ...this.#routes];
@@ -54,7 +56,7 @@ export class Router {
     this.#routes = this.#routes.filter((other) => other !== route);
   }
 
-  add({ channel, data, wallclock }: ChannelPacket): void {
+  add({ channel, data, wallclock }: ChannelPacket, followers?: Followers): void {
     if (isRtcp(data)) {
       this.#addRtcp(channel, owned(data), wallclock);
       return;
@@ -64,8 +66,10 @@ export class Router {
     let isTaken = false;
     for (const route of this.#routes) {
       if (isTaken && route === this.fallback) continue;
-      if (route.offer(channel, packet, wallclock)) isTaken = true;
+      if (route.offer(channel, packet, wallclock, followers)) isTaken = true;
     }
+    if (followers?.taken)
+      for (const route of this.#routes) route.noteFollowers(channel, packet, followers.taken);
     isTaken ||= this.#routes.some((route) => route.offerUndeclared(channel, packet, wallclock));
     if (!isTaken) this.#setup.drop();
   }

@@ -20,9 +20,9 @@ const NOT_SEEN = 0;
 export type Arrival = 'in-order' | 'after-gap' | 'late' | 'repeat';
 
 /** Tells one packet from another with the same number. Never `NOT_SEEN`. */
-function fingerprint({ timestamp, payload }: RtpFields): number {
-  const { length } = payload;
-  const tail = length >= 4 ? int32(payload, length - 4) : 0;
+function fingerprint(timestamp: number, bytes: Buffer, start: number, end: number): number {
+  const length = end - start;
+  const tail = length >= 4 ? int32(bytes, end - 4) : 0;
   return (Math.imul(timestamp, 31) ^ (length << 16) ^ Math.imul(tail, 7)) | 1;
 }
 
@@ -60,7 +60,7 @@ export class SequenceTracker {
   }
 
   add(packet: RtpFields): Arrival {
-    const print = fingerprint(packet);
+    const print = fingerprint(packet.timestamp, packet.payload, 0, packet.payload.length);
     let distance = this.#ssrc === undefined ? 1 : this.#distanceTo(packet);
     if (distance <= 0) {
       this.ordinal = this.#highest + distance;
@@ -76,7 +76,7 @@ export class SequenceTracker {
     } else if (distance > SAME_COUNT_DISTANCE && this.#isRestart(packet, distance)) {
       distance = this.#restart(packet, distance);
     }
-    this.#continuity.note(packet);
+    this.#continuity.note(packet.timestamp, packet.marker);
     for (let hole = Math.min(distance - 1, SEQUENCE_HISTORY); hole > 0; hole--) {
       this.#seen[(this.#highest + hole) & (SEQUENCE_HISTORY - 1)] = NOT_SEEN;
     }
@@ -86,6 +86,14 @@ export class SequenceTracker {
     this.#ssrc = packet.ssrc;
     this.#takenByOthers = 0;
     return distance === 1 ? 'in-order' : 'after-gap';
+  }
+
+  /** Takes the packet after the last one, which has the same time. Its payload is a stretch of `bytes`. */
+  addFollower(timestamp: number, marker: boolean, bytes: Buffer, start: number, end: number): void {
+    this.ordinal = ++this.#highest;
+    this.#seen[this.ordinal & (SEQUENCE_HISTORY - 1)] = fingerprint(timestamp, bytes, start, end);
+    this.#sequenceNumber++;
+    this.#continuity.note(timestamp, marker);
   }
 
   /** A count that goes back by more than half its range, as from 39,999 to 0, seems to go forward. */

@@ -38,6 +38,11 @@ export class FrameInspector {
     return verdict;
   }
 
+  /** So many packets that continued the last frame have been read without it. */
+  skip(channel: number, packets: number): void {
+    this.#streams.skip(channel, packets);
+  }
+
   /** Whether reading can resume here. */
   isSyncPoint(bytes: Buffer, at: number): Verdict {
     return isSyncPoint(bytes, at, this.#streams);

@@ -60,6 +60,11 @@ export class KnownStreams {
     stream.timestamp = timestamp;
   }
 
+  skip(channel: number, packets: number): void {
+    const stream = this.#streams[channel];
+    if (stream) stream.sequenceNumber += packets;
+  }
+
   /** True if the very next packet of a stream starts here. */
   continuesAt(bytes: Buffer, at: number): boolean {
     if (at + PACKET_HEADER_BYTES > bytes.length || bytes[at] !== FRAME_MARK) return false;

@@ -1,5 +1,8 @@
 import { MillraceError, type Warn } from '../../core/errors.js';
+import { isBorrowed } from '../../core/memory/borrowed.js';
+import type { Followers } from '../rtp/join-fragments.js';
 import { Carry } from './carry.js';
+import { FollowingFrames } from './followers.js';
 import { FrameInspector } from './frame-inspector.js';
 import { frameEnd, PACKET_HEADER_BYTES } from './known-streams.js';
 import { limitExceeded, resolveLimits, type Limits, type RtspLimits } from './limits.js';
@@ -73,6 +76,8 @@ export class RtspParser {
   #lineBytes = 0;
   #head: MessageHead | undefined;
   #bodyLength: number | undefined;
+  /** Set while it reads a socket's borrowed bytes, which alone may be changed. */
+  #followers: FollowingFrames | undefined;
 
   constructor(options: RtspParserOptions) {
     this.#onMessage = options.onMessage;
@@ -85,6 +90,11 @@ export class RtspParser {
   /** @internal True while it holds a part of a message or a frame. */
   get isInMessage(): boolean {
     return this.#carry.length > 0 || this.#head !== undefined;
+  }
+
+  /** @internal During the call for a data frame: the frames behind it, which the receiver may take. */
+  get followers(): Followers | undefined {
+    return this.#followers;
   }
 
   /** @internal What has come of a body with no Content-Length, while one is being read. */
@@ -120,7 +130,10 @@ export class RtspParser {
         carry.drop(carry.length);
       }
     }
+    if (isBorrowed(bytes) && bytes.byteOffset === 0)
+      this.#followers = new FollowingFrames(bytes.length);
     at = this.#read(bytes, at);
+    this.#followers = undefined;
     if (at < bytes.length) carry.append(bytes, at, bytes.length, this.#wanted);
   }
 
@@ -168,8 +181,12 @@ export class RtspParser {
       return this.#lose(bytes, at, `a frame on channel ${channel} that is cut short`);
     }
     if (isCut === 'maybe' || end > bytes.length) return this.#wait(end - at + PACKET_HEADER_BYTES);
+    const followers = this.#followers;
+    followers?.reset(at, end);
     this.#deliver({ type: 'data', channel, data: viewOf(bytes, at + FRAME_HEADER_BYTES, end) });
-    return end;
+    if (!followers?.taken) return end;
+    this.#inspector?.skip(channel, followers.taken);
+    return followers.end;
   }
 
   #readStartLine(bytes: Buffer, at: number): number {

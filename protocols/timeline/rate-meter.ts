@@ -115,11 +115,14 @@ export class RateMeter {
   }
 
   #keep(isKept: (witnessMs: number, index: number) => boolean): void {
-    const kept = this.#witnessMs.map(isKept);
-    for (const column of [this.#witnessMs, this.#clockMs, this.#notes]) {
-      let length = 0;
-      for (const [index, value] of column.entries()) if (kept[index]) column[length++] = value;
-      column.length = length;
+    let length = 0;
+    for (let index = 0; index < this.#witnessMs.length; index++) {
+      const witnessMs = this.#witnessMs[index] ?? 0;
+      if (!isKept(witnessMs, index)) continue;
+      this.#witnessMs[length] = witnessMs;
+      this.#clockMs[length] = this.#clockMs[index] ?? 0;
+      this.#notes[length++] = this.#notes[index] ?? 0;
     }
+    for (const column of [this.#witnessMs, this.#clockMs, this.#notes]) column.length = length;
   }
 }

@@ -1,7 +1,19 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
 import { expect } from 'chai';
-import { Gateway, HlsPipeline, RtspSourceBin, type Frame, type RtpPacket } from '../../index.js';
+import {
+  Fmp4Muxer,
+  Gateway,
+  H264Depayloader,
+  H264Parser,
+  HlsPipeline,
+  HlsSink,
+  RtspSourceBin,
+  type Frame,
+  type RtpPacket,
+} from '../../index.js';
+import { h264 } from '../../protocols/codecs/h264/codec.js';
 import { clip, startCamera } from '../support/camera.js';
 import { looped } from '../support/clips.js';
 import { moviesIn } from '../support/hls-output.js';
@@ -41,6 +53,41 @@ inBothMemoryModes('memory that is used again', () => {
       Buffer.concat(packets.map(({ payload }) => payload)).equals(Buffer.concat(copies)),
     ).to.equal(true);
   });
+
+  for (const tapped of ['nothing', 'packets', 'depayloader', 'parser'] as const) {
+    it(`leaves all whole in elements that are linked by hand, with a late listener on ${tapped}`, async () => {
+      await using camera = await startCamera({ tracks: [FRAMES] });
+      const source = new RtspSourceBin({ url: camera.url, onConnectionClosed: 'end' });
+      const directory = temporaryFolder();
+      const [track] = await source.setUp();
+      const packets = source.output(track);
+      const depayloader = new H264Depayloader();
+      const parser = new H264Parser();
+      const muxer = new Fmp4Muxer();
+      const sink = new HlsSink({ directory, mode: 'vod' });
+      const kept: { chunk: Partial<Frame & RtpPacket>; copy: Buffer }[] = [];
+      const stream = { nothing: undefined, packets, depayloader, parser }[tapped];
+      muxer.once('stream-start', () =>
+        process.nextTick(() =>
+          stream?.on('data', (chunk) =>
+            kept.push({ chunk, copy: Buffer.from(chunk.data ?? chunk.payload) }),
+          ),
+        ),
+      );
+      await Promise.all([pipeline(packets, depayloader, parser, muxer, sink), source.start()]);
+
+      expect(mediaIn(directory).equals(joined(FRAMES))).to.equal(true);
+      expect(kept.length > 0).to.equal(tapped !== 'nothing');
+      for (const { chunk, copy } of kept) {
+        expect(copy.equals(chunk.data ?? chunk.payload!)).to.equal(true);
+        expect(chunk.payload?.length ?? 0).to.be.at.most(1400);
+      }
+      const sent = FRAMES.flatMap((frame) => h264.packetize(frame, 1400, track));
+      const sentBytes = sent.reduce((sum, { payload }) => sum + payload.length, 0);
+      expect(packets.stats).to.include({ chunksOut: sent.length, bytesOut: sentBytes });
+      expect(depayloader.stats).to.include({ chunksIn: sent.length, bytesIn: sentBytes });
+    });
+  }
 
   for (const isTapped of [false, true]) {
     it(`leaves a gateway's files whole${isTapped ? ", and a user's frames too" : ''}`, async () => {

@@ -9,6 +9,7 @@ import { OutputPad } from '../../../core/pads/output-pad.js';
 import { redact } from '../../../core/redact.js';
 import { WarningLog } from '../../../core/warning-log.js';
 import { warnOfUnknownOptions } from '../../../core/unknown-options.js';
+import type { Followers } from '../../../protocols/rtp/join-fragments.js';
 import { contentBase } from '../../../protocols/rtsp/control-url.js';
 import { RtspHeaders, type RtspHeadersInit } from '../../../protocols/rtsp/headers.js';
 import type { RtspRequest, RtspResponse } from '../../../protocols/rtsp/message.js';
@@ -115,7 +116,7 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
       if (warning) this.emit('warning', warning);
     };
     this.#channels = new MediaChannels(settings.clock, {
-      packet: (packet) => this.#deliver(packet),
+      packet: (packet, followers) => this.#deliver(packet, followers),
       bye: () => this.emit('bye'),
       warn,
     });
@@ -335,9 +336,10 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
     this.#keepAlive.start(this.#controlUrl ?? this.#requester.url.href, this.#sessionMs);
   }
 
-  #deliver(packet: ChannelPacket): void {
+  #deliver(packet: ChannelPacket, followers?: Followers): void {
     const outlet = this.#queue ?? this.#packets;
-    outlet.send(this.#queue ? packet : { ...packet, data: owned(packet.data) });
+    if (this.#queue) this.#queue.send(packet, followers);
+    else this.#packets.send({ ...packet, data: owned(packet.data) });
     if (outlet.blocked && !this.#isHeldBack) this.#holdBackUntil(outlet.room());
   }
 

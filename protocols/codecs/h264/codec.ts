@@ -53,6 +53,7 @@ export const h264: Codec = {
   toRtpFormat,
   recognises,
   frameRateIn: (payload) => frameRateIn(h264Syntax, payload),
+  fragmentHeaderBytes: (payload) => (typeOf(payload) === UnitType.fuA ? 2 : undefined),
   createDepacketizer: (rtp, context) =>
     new NalDepacketizer(h264Syntax, rtp, fromRtpFormat(rtp), context),
   packetize: (frame, maxBytes) => packetizeUnits(h264Syntax, frame, maxBytes),

@@ -64,6 +64,7 @@ export const h265: Codec = {
   toRtpFormat,
   recognises,
   frameRateIn: (payload) => frameRateIn(h265Syntax, payload),
+  fragmentHeaderBytes: (payload) => (typeOf(payload) === UnitType.fragment ? 3 : undefined),
   createDepacketizer,
   packetize: (frame, maxBytes) => packetizeUnits(h265Syntax, frame, maxBytes),
   createParser: (context) => new NalParser(h265Syntax, context),

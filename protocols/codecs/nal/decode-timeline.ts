@@ -45,10 +45,11 @@ export class DecodeTimeline {
     // Pictures that share a timestamp are shown a tick apart.
     let pts = input === this.#lastInput ? this.pts + 1 : input + this.#shift;
     this.#lastInput = input;
-    while (this.#recent.includes(pts)) pts++;
-
     let overtaken = 0;
-    for (const earlier of this.#recent) if (earlier > pts) overtaken++;
+    if (pts <= this.#latest) {
+      while (this.#recent.includes(pts)) pts++;
+      for (const earlier of this.#recent) if (earlier > pts) overtaken++;
+    }
     const steppedBack =
       this.#recent.length === 0
         ? pts <= this.dts
@@ -64,14 +65,19 @@ export class DecodeTimeline {
     if (this.#recent.length === 0) this.#prime(pts);
     if (this.#recent.push(pts) > 2 * MAX_DEPTH) this.#recent.shift();
 
-    const waiting = this.#waiting;
-    let at = waiting.length;
-    while (at > 0 && (waiting[at - 1] ?? 0) > pts) at--;
-    waiting.splice(at, 0, pts);
-    const due = waiting.length > this.#depth ? waiting.shift() : undefined;
-    this.dts = Math.max(due ?? -Infinity, this.dts + 1);
+    this.dts = Math.max(this.#exchange(pts), this.dts + 1);
     this.pts = pts;
     this.#latest = Math.max(this.#latest, pts);
+  }
+
+  /** Adds a time to those that wait, and takes out the earliest if there are enough. */
+  #exchange(pts: number): number {
+    const waiting = this.#waiting;
+    if (this.#depth === 0 && waiting.length === 0) return pts;
+    let at = waiting.length;
+    for (; at > 0 && (waiting[at - 1] ?? 0) > pts; at--) waiting[at] = waiting[at - 1] ?? 0;
+    waiting[at] = pts;
+    return (waiting.length > this.#depth ? waiting.shift() : undefined) ?? -Infinity;
   }
 
   /** Makes up the times before the first frame's, at which the first frames are decoded. */

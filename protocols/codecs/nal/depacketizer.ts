@@ -1,5 +1,6 @@
 import type { RtpPacket } from '../../../core/chunks.js';
 import type { RtpFormat, VideoFormat } from '../../../core/format.js';
+import { END_BIT, START_BIT } from '../../rtp/join-fragments.js';
 import type { CodecContext, Depacketizer, FrameLimits } from '../codec.js';
 import { DropLog, type DropCause } from '../drop-log.js';
 import { limitMessage } from '../frame-limits.js';
@@ -13,8 +14,6 @@ import { TimestampTrust } from './timestamp-trust.js';
 import { UnitSplitter } from './unit-splitter.js';
 import { viewOf } from '../../../core/memory/views.js';
 
-const START_BIT = 0x80;
-const END_BIT = 0x40;
 const TYPE_BITS = 0x3f;
 
 /** A fragmented unit whose end has not come. */
@@ -146,7 +145,8 @@ export class NalDepacketizer implements Depacketizer {
   #readPayload(payload: Buffer, packet?: RtpPacket): void {
     const layout = this.#layoutOf(payload[0] ?? 0);
     if (!layout) this.#readUnits(payload);
-    else if (layout.kind === 'fragment') this.#readFragment(payload, layout.start);
+    else if (layout.kind === 'fragment')
+      this.#readFragment(payload, layout.start, packet?.joined?.packets);
     else if (packet) this.#readAggregate(payload, layout, packet);
     else this.#refuse('an aggregation packet inside another');
   }
@@ -183,7 +183,7 @@ export class NalDepacketizer implements Depacketizer {
     if (packet.marker) this.#cutTimestamp = packet.timestamp;
   }
 
-  #readFragment(payload: Buffer, start: number): void {
+  #readFragment(payload: Buffer, start: number, joinedPackets = 0): void {
     const flags = payload[this.#syntax.headerBytes];
     if (flags === undefined) return;
     const starts = (flags & START_BIT) !== 0;
@@ -206,6 +206,11 @@ export class NalDepacketizer implements Depacketizer {
       this.#noteDropped('no-start');
     }
     if (this.#open) this.#splitter.write(viewOf(payload, start, payload.length));
+    if (this.#open && joinedPackets > 0) {
+      this.#marker.pictureContinued();
+      this.#open.fragments += joinedPackets;
+      this.#open.onlyStartBits = false;
+    }
     if (flags & END_BIT) {
       this.#setsEndBits = true;
       this.#adrift = false;

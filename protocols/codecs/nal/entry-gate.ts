@@ -19,6 +19,11 @@ export class EntryGate {
     return this.#open;
   }
 
+  /** True while any picture that is no entry passes. */
+  get admitsAll(): boolean {
+    return this.#open && this.#leadingLeft === 0;
+  }
+
   /** Something is missing: nothing passes until the next entry. */
   close(): void {
     this.#open = false;

@@ -10,7 +10,7 @@ export class NalBitReader extends BitReader {
   unsigned(max = Infinity): number {
     let zeros = 0;
     while (!this.flag() && zeros <= MAX_GOLOMB_ZEROS) zeros++;
-    const value = 2 ** zeros - 1 + this.bits(zeros);
+    const value = zeros === 0 ? 0 : 2 ** zeros - 1 + this.bits(zeros);
     if (value > max || zeros > MAX_GOLOMB_ZEROS) this.failed = true;
     return this.failed ? 0 : value;
   }

@@ -8,7 +8,13 @@ import { EntryGate } from './entry-gate.js';
 import { FormatTracker } from './format-tracker.js';
 import { joinUnits, PREFIX_BYTES, splitUnits, type Framing } from './framing.js';
 import type { ActiveSets } from './parameter-set-store.js';
-import { isSlice, type NalSyntax, type ParameterSet, type UnitRole } from './syntax.js';
+import {
+  isSlice,
+  type NalSyntax,
+  type ParameterSet,
+  type Picture,
+  type UnitRole,
+} from './syntax.js';
 
 /** A warning follows when nothing could be decoded for this long, or for this many frames. */
 const PATIENCE = { seconds: JOIN_SECONDS, frames: 150 };
@@ -56,6 +62,29 @@ export class NalParser implements FrameParser {
       return;
     }
 
+    const picture = this.#syntax.readPicture(units);
+    if (this.#needsNothing(frame, units, picture)) this.#passOn(frame, frame.data, false, false);
+    else this.#complete(frame, units, picture);
+  }
+
+  /** True for the usual frame: a sound picture in the middle of a GOP, with no parameter sets. */
+  #needsNothing(frame: Frame, units: readonly Buffer[], picture: Picture | undefined): boolean {
+    if (!picture || picture.entry || !this.#gate.admitsAll) return false;
+    if (this.#tracker.sets.version !== this.#sentVersion) return false;
+    let hasSlice = false;
+    for (const unit of units) {
+      const role = this.#roleOf(unit);
+      if (role === 'parameter-set') return false;
+      hasSlice ||= isSlice(role);
+    }
+    return hasSlice && this.#isAsWanted(frame, units);
+  }
+
+  #isAsWanted(frame: Frame, units: readonly Buffer[]): boolean {
+    return framingOf(frame.format) === this.#framing && !hasEmptyUnit(frame, units);
+  }
+
+  #complete(frame: Frame, units: Buffer[], picture: Picture | undefined): void {
     const store = this.#tracker.sets;
     const owesSets = store.version !== this.#sentVersion;
     const setUnits = units.filter((unit) => this.#roleOf(unit) === 'parameter-set');
@@ -63,7 +92,6 @@ export class NalParser implements FrameParser {
     if (inBand.some((set) => !set)) this.#warnOfCorruptSets('in the stream');
     if (!units.some((unit) => isSlice(this.#roleOf(unit)))) return;
 
-    const picture = this.#syntax.readPicture(units);
     const active = picture && store.resolve(picture.parameterSet);
     const announced = frame.keyframe || inBand.some((set) => set?.sequence);
     const sole = active !== undefined && active.sequence.referenceFrames <= 1;
@@ -80,21 +108,22 @@ export class NalParser implements FrameParser {
     if (isEntry && active) this.#updateFormat(active, frame.format.clockRate);
     else if (store.version !== this.#sentVersion) this.#tracker.noteChangeInBand();
     this.#sentVersion = store.version;
-    this.#waiting = undefined;
 
     const needed = active && (isEntry || owesSets) ? store.family(active) : NO_SETS;
     const complete = this.#withSets(units, inBand, needed);
-    const asItCame =
-      complete === units &&
-      framingOf(frame.format) === this.#framing &&
-      !hasEmptyUnit(frame, units);
+    const asItCame = complete === units && this.#isAsWanted(frame, units);
     const data = asItCame ? frame.data : joinUnits(complete, this.#framing);
+    this.#passOn(frame, data, isEntry, discontinuity);
+  }
+
+  #passOn(frame: Frame, data: Buffer, keyframe: boolean, discontinuity: boolean): void {
+    this.#waiting = undefined;
     if (this.#hasTrueDts) this.#timeline.keep(frame.pts, frame.dts);
     else this.#timeline.derive(frame.pts);
     const { pts, dts } = this.#timeline;
     const format = this.#output ?? frame.format;
     const { wallclock } = frame;
-    this.#context.emit({ format, data, pts, dts, keyframe: isEntry, wallclock, discontinuity });
+    this.#context.emit({ format, data, pts, dts, keyframe, wallclock, discontinuity });
   }
 
   #roleOf(unit: Buffer): UnitRole {
@@ -203,5 +232,7 @@ function framingOf(format: Format): Framing {
 /** Splitting skips a unit of length 0, at which a browser's decoder would stop. */
 function hasEmptyUnit({ format, data }: Frame, units: readonly Buffer[]): boolean {
   if (framingOf(format) === 'annex-b') return false;
-  return units.reduce((sum, unit) => sum + PREFIX_BYTES + unit.length, 0) < data.length;
+  let bytes = 0;
+  for (const unit of units) bytes += PREFIX_BYTES + unit.length;
+  return bytes < data.length;
 }
