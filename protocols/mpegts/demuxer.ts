@@ -1,4 +1,6 @@
 import { MillraceError } from '../../core/errors.js';
+import { viewOf } from '../../core/memory/views.js';
+import { moveWithin } from '../bytes.js';
 import { frameLimits, type FrameLimitOptions } from '../codecs/frame-limits.js';
 import type { SampleListener } from '../sample.js';
 import { findPackets, HEADER_BYTES, PACKET_BYTES, PAT_PID } from './packet.js';
@@ -10,6 +12,8 @@ import { readPat, readPmt, SectionReader, type TsStream } from './tables.js';
 const MAX_SEARCH_BYTES = 16 * 1024 * 1024;
 const MAX_STREAMS = 16;
 const WORK_BYTES = 64 * 1024;
+/** In a packet's last header byte: it has a payload, and no adaptation field. */
+const PAYLOAD_ONLY = 0x10;
 /** The flags of an adaptation field: those of its optional fields, and the one that excuses a jump of the counter. */
 const FLAGS = { fields: 0x1f, discontinuity: 0x80 };
 
@@ -19,6 +23,7 @@ export class TsDemuxer {
   readonly #limits: FrameLimitOptions;
   /** Input is copied here, where payloads can be moved together: a call for each packet would cost more. */
   readonly #work = Buffer.allocUnsafeSlow(WORK_BYTES);
+  readonly #words = new DataView(this.#work.buffer);
   readonly #pat = new SectionReader((section) => this.#takePat(section));
   #pmt:
     { readonly program: number; readonly pid: number; readonly reader: SectionReader } | undefined;
@@ -100,7 +105,7 @@ export class TsDemuxer {
       const isInStep = this.#stride > 0 && bytes[at] === SYNC_BYTE;
       if (isInStep && (bytes[at + this.#stride] ?? SYNC_BYTE) === SYNC_BYTE) {
         this.#readPacket(at);
-        at += this.#stride;
+        at = this.#extendRun(at + this.#stride);
       } else at = this.#resynchronise(bytes, at, isInStep);
     }
     this.#endRun();
@@ -158,14 +163,39 @@ export class TsDemuxer {
     }
     reader.counter = fourth & 0x0f;
     reader.wasPadded = adaptationBytes > 0 && (!(flags & FLAGS.fields) || work[start - 1] === 0xff);
-    work.copyWithin(run.end, start, end);
+    moveWithin(work, run.end, start, end);
     run.end += end - start;
+  }
+
+  /** Reads the packets that are nothing but more payload of the run, as most are. Returns where they end. */
+  #extendRun(from: number): number {
+    const run = this.#run;
+    const { reader } = run;
+    if (!reader) return from;
+    const work = this.#work;
+    const words = this.#words;
+    const stride = this.#stride;
+    const header = (SYNC_BYTE << 24) | (reader.stream.pid << 8) | PAYLOAD_ONLY;
+    const last = this.#filled - stride;
+    let { counter } = reader;
+    let { end } = run;
+    let at = from;
+    for (; at < last && words.getUint8(at + stride) === SYNC_BYTE; at += stride) {
+      if (words.getInt32(at) !== (header | ((counter + 1) & 0x0f))) break;
+      moveWithin(work, end, at + HEADER_BYTES, at + PACKET_BYTES);
+      end += PACKET_BYTES - HEADER_BYTES;
+      counter = (counter + 1) & 0x0f;
+    }
+    if (at > from) reader.wasPadded = false;
+    reader.counter = counter;
+    run.end = end;
+    return at;
   }
 
   #endRun(): void {
     const { reader, start, end } = this.#run;
     this.#run.reader = undefined;
-    reader?.append(this.#work.subarray(start, end));
+    reader?.append(viewOf(this.#work, start, end));
   }
 
   #takePat(section: Buffer): void {

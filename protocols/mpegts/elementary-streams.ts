@@ -1,5 +1,6 @@
 // What is inside the PES packets of each codec.
 import type { AudioFormat, Format } from '../../core/format.js';
+import { viewOf } from '../../core/memory/views.js';
 import { parseAdtsHeader, streamOfAdts } from '../codecs/aac/adts.js';
 import type { AacStream } from '../codecs/aac/config.js';
 import { joinUnits, splitAnnexB } from '../codecs/nal/framing.js';
@@ -55,7 +56,7 @@ function aacReader({ frame, damaged }: PayloadListener): PayloadReader {
       const durationMs = (1000 * found.config.frameSamples) / found.config.sampleRate;
       // A packet's time is that of the first frame that begins in it.
       if (at < carriedBytes) offsetMs -= durationMs;
-      const data = bytes.subarray(at + header.headerBytes, at + header.frameBytes);
+      const data = viewOf(bytes, at + header.headerBytes, at + header.frameBytes);
       if (data.length > 0) frame(found.format, data, offsetMs);
       offsetMs += durationMs;
       at += header.frameBytes;

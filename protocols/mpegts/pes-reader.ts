@@ -1,3 +1,5 @@
+import { viewOf } from '../../core/memory/views.js';
+import { uint16, uint32 } from '../bytes.js';
 import type { FrameLimits } from '../codecs/codec.js';
 import { limitMessage } from '../codecs/frame-limits.js';
 import { GrowingBuffer } from '../codecs/growing-buffer.js';
@@ -9,6 +11,8 @@ import type { TsStream } from './tables.js';
 const PES_PREFIX_BYTES = 6;
 const PES_HEADER_BYTES = 9;
 const TIMESTAMP_BYTES = 5;
+/** By the two flags of a header that announce them. */
+const TIMESTAMP_COUNTS = [0, 0, 1, 2];
 
 export interface PesSetup {
   readonly key: string;
@@ -19,9 +23,9 @@ export interface PesSetup {
 }
 
 function timestampAt(bytes: Buffer, at: number): number {
-  const high = (bytes.readUInt8(at) >> 1) & 7;
+  const high = ((bytes[at] ?? 0) >> 1) & 7;
   return (
-    high * 2 ** 30 + (bytes.readUInt16BE(at + 1) >> 1) * 2 ** 15 + (bytes.readUInt16BE(at + 3) >> 1)
+    high * 2 ** 30 + (uint16(bytes, at + 1) >> 1) * 2 ** 15 + (uint16(bytes, at + 3) >> 1)
   );
 }
 
@@ -139,14 +143,14 @@ export class PesReader {
   #readHeader(): void {
     if (this.#headerAt < 0) return;
     const { view } = this.#bytes;
-    const header = view.subarray(this.#headerAt);
+    const header = viewOf(view, this.#headerAt, view.length);
     const headerBytes = PES_HEADER_BYTES + (header[8] ?? 0);
     if (header.length < headerBytes) return;
-    const timestamps = [0, 0, 1, 2][header.readUInt8(7) >> 6] ?? 0;
+    const timestamps = TIMESTAMP_COUNTS[(header[7] ?? 0) >> 6] ?? 0;
     const isSound =
-      header.readUIntBE(0, 3) === 1 &&
+      uint32(header, 0) >>> 8 === 1 &&
       PES_HEADER_BYTES + timestamps * TIMESTAMP_BYTES <= headerBytes;
-    if (!isSound || timestamps > 0) this.#give(view.subarray(0, this.#headerAt));
+    if (!isSound || timestamps > 0) this.#give(viewOf(view, 0, this.#headerAt));
     if (!isSound) {
       this.#discard(
         'FRAME_MALFORMED',
@@ -154,7 +158,7 @@ export class PesReader {
       );
       return;
     }
-    const length = header.readUInt16BE(4);
+    const length = uint16(header, 4);
     const keptBytes = timestamps > 0 ? 0 : this.#headerAt;
     if (timestamps > 0) this.#time = this.#timeIn(header, timestamps);
     this.#bytes.remove(keptBytes, this.#headerAt + headerBytes);

@@ -1,7 +1,7 @@
 import type { Frame } from '../../../core/chunks.js';
 import type { VideoFormat } from '../../../core/format.js';
 import { viewOf } from '../../../core/memory/views.js';
-import { uint32 } from '../../bytes.js';
+import { copyInto, find, uint32 } from '../../bytes.js';
 
 /** How NAL units are set apart. */
 export type Framing = NonNullable<VideoFormat['framing']>;
@@ -21,12 +21,12 @@ export function startCodeLength(data: Buffer, start = 0): number {
 export function splitAnnexB(data: Buffer, maxUnits = Infinity): Buffer[] {
   const units = [];
   for (let start = 0; start < data.length && units.length <= maxUnits;) {
-    const found = data.indexOf(START_CODE, start);
+    const found = find(data, START_CODE, start);
     const next = found < 0 ? data.length : found;
     // No unit ends in a zero byte (H.264, 7.4.1).
     let end = next;
     while (end > start && data[end - 1] === 0) end--;
-    if (end > start) units.push(data.subarray(start, end));
+    if (end > start) units.push(viewOf(data, start, end));
     start = next + START_CODE.length;
   }
   return units;
@@ -60,7 +60,7 @@ export function joinUnits(
   let at = 0;
   for (const unit of units) {
     at = data.writeUInt32BE(framing === 'annex-b' ? 1 : unit.length, at);
-    data.set(unit, at);
+    copyInto(data, unit, at);
     at += unit.length;
   }
   return data;
