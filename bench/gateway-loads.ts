@@ -6,6 +6,7 @@ import { COMMAND, launch, loopDelayOf, measureLoad, outputFolder, WARM_UP_MS } f
 import type { Stream } from './streams.js';
 
 const WATCHED = 10;
+const RECORDED_MS = 20_000;
 
 async function serve({ url }: Stream, count: number, flags: string[], command = COMMAND) {
   const names = Array.from({ length: count }, (_, index) => `camera-${index}`);
@@ -55,7 +56,7 @@ export async function busyGateway(stream: Stream, count: number) {
     for (; ; clips++)
       await download(`camera-${clips % count}/clip.mp4?from=${from}&to=${Date.now()}`);
   };
-  await sleep(WARM_UP_MS);
+  await sleep(RECORDED_MS);
   const watching = Array.from({ length: WATCHED }, (_, index) =>
     download(`camera-${index}/live.mp4`),
   );

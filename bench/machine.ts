@@ -6,8 +6,8 @@ import { ROOT } from '../test/support/cli.js';
 import { start, type RunningProgram } from '../test/support/programs.js';
 
 const TICKS_PER_SECOND = 100;
-/** Until the compiler has warmed up, and old segments are being deleted. */
-export const WARM_UP_MS = Number(process.env.BENCH_WARM_UP_MS ?? 20_000);
+/** Until every program deletes as many segments as it writes. Before that, the kernel's first use of memory counts too. */
+export const WARM_UP_MS = Number(process.env.BENCH_WARM_UP_MS ?? 32_000);
 const MEASURED_MS = 12_000;
 export const COMMAND = join(ROOT, 'dist/cli/main.js');
 

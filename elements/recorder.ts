@@ -3,6 +3,8 @@ import { ChunkCache } from '../core/pads/chunk-cache.js';
 import type { Mp4Chunk } from '../core/chunks.js';
 import type { ElementEvents } from '../core/element.js';
 import { bestEffort, MillraceError, reportedElsewhere } from '../core/errors.js';
+import { OWNERSHIP, type Ownership } from '../core/memory/ownership.js';
+import { hold, release } from '../core/memory/pool.js';
 import { SerialQueue } from '../core/serial-queue.js';
 import { Sink } from '../core/sink.js';
 import { checkWritable, exists, outputExists } from '../storage/files/draft-file.js';
@@ -70,15 +72,21 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
     this.#cache = new ChunkCache(preEventMs ?? 0, preEventBytes);
   }
 
+  get [OWNERSHIP](): Ownership {
+    return { releases: true };
+  }
+
   startRecording(): Promise<void> {
     if (this.destroyed)
       return Promise.reject(new MillraceError('ALREADY_ENDED', `${this.path} has ended.`));
     this.#ending?.end();
     const before = this.#isOn ? [] : this.#cache.chunks;
+    // The cache may let go of them before their turn comes.
+    before.forEach(hold);
     this.#isOn = true;
     return this.#runFileStep(async () => {
       await this.setUp();
-      for (const fragment of before) await this.#write(fragment);
+      for (const fragment of before) await this.#writeAndRelease(fragment);
     });
   }
 
@@ -119,7 +127,8 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
   protected override process(chunk: Mp4Chunk): Promise<void> | void {
     if (chunk.kind === 'init') return;
     this.#cache.add(chunk, chunk.keyframe);
-    const written = this.#isOn ? this.#runFileStep(() => this.#write(chunk)) : undefined;
+    const written = this.#isOn ? this.#runFileStep(() => this.#writeAndRelease(chunk)) : undefined;
+    if (!written) release(chunk);
     if (this.#ending && this.stats.chunksIn >= this.#ending.lastChunk) this.#ending.end();
     return written;
   }
@@ -146,6 +155,11 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
         throw error;
       }
     });
+  }
+
+  async #writeAndRelease(fragment: Mp4Chunk): Promise<void> {
+    await this.#write(fragment);
+    release(fragment);
   }
 
   async #write(fragment: Mp4Chunk): Promise<void> {

@@ -340,6 +340,25 @@ describe('the playback routes', () => {
     expect(await statusOf({ range: 'bytes=5-', 'if-range': '"other"' })).to.equal(200);
   });
 
+  it('overwrite none of a clip that middleware has kept', async () => {
+    await using gateway = await open();
+    const handler = gateway.handler();
+    const kept: Buffer[] = [];
+    await using app = await listen(
+      createServer((request, response) => {
+        const write = response.write.bind(response);
+        response.write = ((piece: Buffer, done: () => void) =>
+          kept.push(piece) > 0 && write(piece, done)) as never;
+        handler(request, response);
+      }),
+    );
+    const clip = Buffer.from(
+      await (await fetch(`${app.url}/door/clip.mp4?${range}`)).arrayBuffer(),
+    );
+    expect(kept.length).to.be.above(1);
+    expect(Buffer.concat(kept).equals(clip)).to.equal(true);
+  });
+
   it('connect no camera, and leave unknown names to an app', async () => {
     await using gateway = await open({
       streams: { door: { source: () => expect.fail('Connected.'), onDemand: true } },
