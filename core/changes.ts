@@ -11,7 +11,6 @@ export class Changes {
   }
 
   readonly notify = (): void => {
-    if (this.#waiters.size === 0) return;
     for (const check of this.#waiters) check();
   };
 

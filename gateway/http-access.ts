@@ -22,5 +22,6 @@ export function accessOf(
     stream,
     request,
   } as const;
+  // V8 is several times slower to add to an object that begins with a spread, and this runs for each request.
   return token ? { token, ...access } : access;
 }

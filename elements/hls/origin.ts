@@ -60,7 +60,7 @@ export class HlsOrigin {
 
   noteChange(): void {
     this.#changedAtMs = this.#owner.clock.now();
-    if (this.#playlists.size > 0) this.#playlists.clear();
+    this.#playlists.clear();
     this.changes.notify();
   }
 }

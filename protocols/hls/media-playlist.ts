@@ -44,16 +44,25 @@ export function seconds(ms: number): string {
   return (ms / 1000).toFixed(5);
 }
 
-/** A segment is listed in many versions of a playlist, and a date is slow to write. */
-const dateTags = new WeakMap<Segment, string>();
+interface SegmentLines {
+  readonly date: string;
+  readonly entry: string;
+}
 
-function dateTagOf(segment: Segment): string {
-  let tag = dateTags.get(segment);
-  if (tag === undefined) {
-    tag = `#EXT-X-PROGRAM-DATE-TIME:${new Date(segment.wallclock).toISOString()}\n`;
-    dateTags.set(segment, tag);
+/** A segment is listed in many versions of a playlist, and its numbers are slow to write. */
+const knownLines = new WeakMap<Segment, SegmentLines>();
+
+function linesOf(segment: Segment): SegmentLines {
+  let lines = knownLines.get(segment);
+  if (!lines) {
+    const { wallclock, durationMs, name, isGap } = segment;
+    lines = {
+      date: `#EXT-X-PROGRAM-DATE-TIME:${new Date(wallclock).toISOString()}\n`,
+      entry: `${isGap ? '#EXT-X-GAP\n' : ''}#EXTINF:${seconds(durationMs)},\n${name}\n`,
+    };
+    knownLines.set(segment, lines);
   }
-  return tag;
+  return lines;
 }
 
 /** The tags that stand before a segment's parts and its own line. `init` is the map so far. */
@@ -63,12 +72,8 @@ function segmentPreamble(segment: Segment, init: string | undefined): string {
   return (
     (segment.discontinuity ? '#EXT-X-DISCONTINUITY\n' : '') +
     (needsMap ? `#EXT-X-MAP:URI="${segment.init}"\n` : '') +
-    dateTagOf(segment)
+    linesOf(segment).date
   );
-}
-
-function segmentEntry({ durationMs, name, isGap }: Segment): string {
-  return `${isGap ? '#EXT-X-GAP\n' : ''}#EXTINF:${seconds(durationMs)},\n${name}\n`;
 }
 
 function playlistHead(playlist: MediaPlaylist): string {
@@ -112,7 +117,7 @@ export function serializeMediaPlaylist(
   let init: string | undefined;
   segments.forEach((segment, index) => {
     const partLines = parts?.linesOf(mediaSequence + index) ?? '';
-    text += segmentPreamble(segment, init) + partLines + segmentEntry(segment);
+    text += segmentPreamble(segment, init) + partLines + linesOf(segment).entry;
     if (!segment.isGap) init = segment.init;
   });
   const openLines = parts?.linesOf(mediaSequence + segments.length);

@@ -30,6 +30,7 @@ export class MultivariantPlaylist {
   /** As it is served. It ties a player to today's tracks, if others may come or have been there. */
   liveText: string | undefined;
   readonly #codecs = new Set<string>();
+  #format: Mp4Format | undefined;
   #peakRate = 0;
   #averageRate = 0;
   #frameRate = 0;
@@ -38,7 +39,9 @@ export class MultivariantPlaylist {
   #hasLackedTrack = false;
 
   note(segment: SegmentSummary, targetSeconds: number, isLive: boolean): void {
-    this.#measure(segment, targetSeconds);
+    const hasNewRates = this.#measure(segment, targetSeconds);
+    if (!hasNewRates && segment.format === this.#format) return;
+    this.#format = segment.format;
     // A live player starts at the newest format, and would wait for a track that has gone.
     if (isLive) this.#codecs.clear();
     for (const { codecString } of segment.format.tracks)
@@ -51,7 +54,9 @@ export class MultivariantPlaylist {
     this.liveText = `${head}\n${MEDIA_PLAYLIST}${query}\n`;
   }
 
-  #measure({ bytes, pictures, durationMs }: SegmentSummary, targetSeconds: number): void {
+  /** Returns true if a rate has to be restated. */
+  #measure({ bytes, pictures, durationMs }: SegmentSummary, targetSeconds: number): boolean {
+    const stated = { peak: this.#peakRate, average: this.#averageRate, frames: this.#frameRate };
     // The peak is taken over half a target duration at least (RFC 8216, 4.1).
     const seconds = Math.max(durationMs / 1000, targetSeconds / 2);
     const rate = (8 * bytes) / seconds;
@@ -63,6 +68,11 @@ export class MultivariantPlaylist {
     const average = Math.min(this.#bits / (this.#seconds || seconds), this.#peakRate);
     if (Math.abs(average - this.#averageRate) > TOLERATED_SHARE * average)
       this.#averageRate = average;
+    return (
+      this.#peakRate !== stated.peak ||
+      this.#averageRate !== stated.average ||
+      this.#frameRate !== stated.frames
+    );
   }
 
   #attributes({ tracks }: Mp4Format): string {

@@ -65,10 +65,8 @@ export class Packager {
   readonly #options: PackagerOptions;
   readonly #listener: PackagerListener;
   readonly #segmenter: Segmenter;
-  /** The format of each complete file of this run that can still be fetched. */
-  readonly #formats = new Map<string, Mp4Format>();
-  /** The size of each segment of this run that has not expired. */
-  readonly #sizes = new Map<string, number>();
+  /** Each complete file of this run that can still be fetched. Only segments have `bytes`. */
+  readonly #files = new Map<string, { readonly format: Mp4Format; readonly bytes?: number }>();
   /** What the live playlist adds to the window's numbers. */
   readonly #shift: { readonly media: number; readonly discontinuity: number };
   #init: { readonly format: Mp4Format; readonly name: string } | undefined;
@@ -104,7 +102,7 @@ export class Packager {
 
   /** The size of this run's complete segments that can still be fetched. */
   get keptBytes(): number {
-    return [...this.#sizes.values()].reduce((sum, bytes) => sum + bytes, 0);
+    return [...this.#files.values()].reduce((sum, { bytes = 0 }) => sum + bytes, 0);
   }
 
   /** The media playlist for live viewers. Segments that lack one of `types` are gaps in it. */
@@ -133,7 +131,7 @@ export class Packager {
 
   /** The format of a part, a segment or an init segment. Undefined for those of an earlier run. */
   formatOf(name: string): Mp4Format | undefined {
-    return this.#formats.get(name);
+    return this.#files.get(name)?.format;
   }
 
   /** Whether the live playlist lists a segment, or a part of one (RFC 8216bis, 6.2.5.2). */
@@ -167,7 +165,7 @@ export class Packager {
   /** Forgets the parts that no player can want any more, and returns their names. */
   expireParts(): string[] {
     const names = this.parts?.expire() ?? [];
-    for (const name of names) this.#formats.delete(name);
+    for (const name of names) this.#files.delete(name);
     return names;
   }
 
@@ -185,7 +183,7 @@ export class Packager {
     const wantedMs = continues?.partTargetMs ?? partTargetFor(this.#sample);
     const targetMs = Math.min(wantedMs, 1000 * this.window.targetSeconds);
     this.parts = new PartList(targetMs, this.window, run, (name, fragments) => {
-      if (this.#init) this.#formats.set(name, this.#init.format);
+      if (this.#init) this.#files.set(name, { format: this.#init.format });
       this.#listener.part(name, fragments);
     });
     for (const fragment of this.#sample.splice(0)) this.#fit(fragment);
@@ -258,7 +256,7 @@ export class Packager {
     const isNewInit = format !== this.#init?.format;
     if (isNewInit || !this.#init) {
       this.#init = { format, name: initName(window.nextSequence, run) };
-      this.#formats.set(this.#init.name, format);
+      this.#files.set(this.#init.name, { format });
       this.#listener.init(this.#init.name, format.init);
     }
     const segment = {
@@ -276,19 +274,14 @@ export class Packager {
     const open = this.#open;
     if (!open) return;
     this.parts?.endPart();
-    const gap = open.bytes === 0 && { name: open.segment.init, isGap: true };
-    const segment = { ...open.segment, durationMs: open.durationMs, ...gap };
+    const whole = { ...open.segment, durationMs: open.durationMs };
+    const isGap = open.bytes === 0;
+    const segment = isGap ? { ...whole, name: whole.init, isGap } : whole;
     this.#open = undefined;
     this.#segmenter.reset();
     const expired = window.add(segment);
-    if (!gap) {
-      this.#formats.set(segment.name, open.format);
-      this.#sizes.set(segment.name, open.bytes);
-    }
-    for (const name of expired) {
-      this.#formats.delete(name);
-      this.#sizes.delete(name);
-    }
+    if (!isGap) this.#files.set(segment.name, { format: open.format, bytes: open.bytes });
+    for (const name of expired) this.#files.delete(name);
     this.index.note(open, window.targetSeconds, !window.keepsAll);
     this.#listener.segment(segment, expired);
   }

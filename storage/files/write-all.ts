@@ -9,10 +9,11 @@ export async function writeAll(
   while (left.length > 0) {
     let { bytesWritten } = await file.writev(left, at);
     if (at !== undefined) at += bytesWritten;
-    left = left.flatMap((piece) => {
-      const taken = Math.min(piece.length, bytesWritten);
-      bytesWritten -= taken;
-      return taken < piece.length ? [piece.subarray(taken)] : [];
-    });
+    const rest: Buffer[] = [];
+    for (const piece of left) {
+      if (bytesWritten < piece.length) rest.push(piece.subarray(bytesWritten));
+      bytesWritten = Math.max(bytesWritten - piece.length, 0);
+    }
+    left = rest;
   }
 }
