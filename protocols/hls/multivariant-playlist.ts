@@ -30,6 +30,8 @@ export class MultivariantPlaylist {
   /** As it is served. It ties a player to today's tracks, if others may come or have been there. */
   liveText: string | undefined;
   readonly #codecs = new Set<string>();
+  /** The latest segments, as far as they fit one and a half target durations. The newest comes first. */
+  readonly #recent: { readonly bits: number; readonly seconds: number }[] = [];
   #format: Mp4Format | undefined;
   #peakRate = 0;
   #averageRate = 0;
@@ -59,7 +61,8 @@ export class MultivariantPlaylist {
     const stated = { peak: this.#peakRate, average: this.#averageRate, frames: this.#frameRate };
     // The peak is taken over half a target duration at least (RFC 8216, 4.1).
     const seconds = Math.max(durationMs / 1000, targetSeconds / 2);
-    const rate = (8 * bytes) / seconds;
+    this.#recent.unshift({ bits: 8 * bytes, seconds: durationMs / 1000 });
+    const rate = Math.max((8 * bytes) / seconds, this.#recentPeak(targetSeconds));
     if (rate > this.#peakRate) this.#peakRate = rate * BANDWIDTH_HEADROOM;
     const frameRate = pictures / (this.#frameRate > 0 ? seconds : durationMs / 1000 || seconds);
     if (frameRate > this.#frameRate * (1 + TOLERATED_SHARE)) this.#frameRate = frameRate;
@@ -73,6 +76,20 @@ export class MultivariantPlaylist {
       this.#averageRate !== stated.average ||
       this.#frameRate !== stated.frames
     );
+  }
+
+  /** The highest rate of any run of segments that ends with the newest. Short ones count only together. */
+  #recentPeak(targetSeconds: number): number {
+    let peak = 0;
+    let bits = 0;
+    let seconds = 0;
+    for (const [index, segment] of this.#recent.entries()) {
+      bits += segment.bits;
+      seconds += segment.seconds;
+      if (seconds > 1.5 * targetSeconds) this.#recent.length = index;
+      else peak = Math.max(peak, bits / Math.max(seconds, targetSeconds / 2));
+    }
+    return peak;
   }
 
   #attributes({ tracks }: Mp4Format): string {

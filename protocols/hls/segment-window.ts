@@ -28,6 +28,8 @@ export class SegmentWindow implements MediaPlaylist {
   /** If so, it gets no padding, which would give numbers that players know to other files. */
   hasLostSegments = false;
   #listedMs: number;
+  /** The longest that the playlist has been. */
+  #longestMs: number;
   /** Media time, which also decides when files are deleted. */
   #nowMs = 0;
   #retired: { readonly name: string; readonly untilMs: number }[] = [];
@@ -46,6 +48,7 @@ export class SegmentWindow implements MediaPlaylist {
     this.discontinuitySequence = start.discontinuitySequence;
     this.#wantedMs = windowMs;
     this.#listedMs = this.segments.reduce((sum, { durationMs }) => sum + durationMs, 0);
+    this.#longestMs = this.#listedMs;
   }
 
   get nextSequence(): number {
@@ -113,6 +116,7 @@ export class SegmentWindow implements MediaPlaylist {
       if (this.segments.length <= MIN_LIVE_SEGMENTS) break;
       this.#removeOldest(oldest);
     }
+    this.#longestMs = Math.max(this.#longestMs, this.#listedMs);
     const due = this.#retired.filter(({ untilMs }) => untilMs <= this.#nowMs);
     if (due.length > 0)
       this.#retired = this.#retired.filter(({ untilMs }) => untilMs > this.#nowMs);
@@ -130,19 +134,20 @@ export class SegmentWindow implements MediaPlaylist {
   }
 
   #removeOldest(oldest: Segment): void {
-    if (!oldest.isGap && !this.keepsAll) this.retire(oldest.name);
+    if (!oldest.isGap && !this.keepsAll) this.retire(oldest.name, oldest.durationMs);
     this.segments.shift();
     // With no segment left, the next one may still need the init segment.
     const nextInit = this.segments[0]?.init ?? oldest.init;
-    if (oldest.init !== nextInit && !this.keepsAll) this.retire(oldest.init);
+    if (oldest.init !== nextInit && !this.keepsAll) this.retire(oldest.init, oldest.durationMs);
     this.#listedMs -= oldest.durationMs;
     this.mediaSequence++;
     if (oldest.discontinuity) this.discontinuitySequence++;
   }
 
-  /** A player may fetch a file for its own length and the playlist's after it has left. */
-  retire(name: string): void {
-    const playlistMs = Math.max(this.#listedMs, this.#windowMs);
-    this.#retired.push({ name, untilMs: this.#nowMs + playlistMs + 1000 * this.targetSeconds });
+  /** A player may fetch a file for its own length and that of the longest playlist that had it (RFC 8216, 6.2.2). */
+  retire(name: string, durationMs = 0): void {
+    const playlistMs = Math.max(this.#longestMs, this.#windowMs);
+    const ownMs = Math.max(durationMs, 1000 * this.targetSeconds);
+    this.#retired.push({ name, untilMs: this.#nowMs + playlistMs + ownMs });
   }
 }
