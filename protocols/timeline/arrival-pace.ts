@@ -1,5 +1,9 @@
 /** Until a track has been arriving this long, its pace is not known. */
 const YOUNG_MS = 1000;
+/** A burst, as after a stall, stops counting against the pace within two spells of this length. */
+const SPELL_MS = 4000;
+/** Up to this pace, a sender is taken to send as it films. It allows for a false clock. */
+const MAX_LIVE_PACE = 1.25;
 /** No more of a stall than this is remembered. */
 const MAX_LAG_MS = 10_000;
 
@@ -11,6 +15,9 @@ export class ArrivalPace {
   #mediaMs = 0;
   /** How far media has fallen behind arrival, as in a stall. It may catch up all at once. */
   #lagMs = 0;
+  #spell = { startMs: 0, mediaMs: 0 };
+  /** That of the last whole spell. */
+  #recentPace = Infinity;
 
   /** True if it has come at less than twice real time. */
   get isNearRealTime(): boolean {
@@ -19,7 +26,7 @@ export class ArrivalPace {
 
   /** True once it is known to run in real time. Only then can arrival overrule a timestamp. */
   get isTelling(): boolean {
-    return this.#ageMs >= YOUNG_MS && this.#pace <= 1.1;
+    return this.#ageMs >= YOUNG_MS && Math.min(this.#pace, this.#recentPace) <= MAX_LIVE_PACE;
   }
 
   /** Notes that the track has gained so much media. */
@@ -31,6 +38,10 @@ export class ArrivalPace {
       this.#mediaMs += gainedMs;
     }
     this.arrivalMs = arrivalMs;
+    const spellMs = this.#ageMs - this.#spell.startMs;
+    if (spellMs < SPELL_MS) return;
+    this.#recentPace = (this.#mediaMs - this.#spell.mediaMs) / spellMs;
+    this.#spell = { startMs: this.#ageMs, mediaMs: this.#mediaMs };
   }
 
   /** The most media that may have passed by a time of arrival. */

@@ -1,5 +1,7 @@
 /** This many equal steps in a row overrule the declared clock rate. */
-export const STEPS_TO_ADOPT = 4;
+const STEPS_TO_ADOPT = 4;
+/** After this many steps, it takes a much longer run. */
+export const EARLY_STEPS = 4 * STEPS_TO_ADOPT;
 const SAME_RATE = 0.01;
 const OTHER_RATE = 0.03;
 
@@ -45,7 +47,7 @@ export class AudioRate {
     const ratio = (this.#candidate = run.ticks / run.playedTicks);
     const differs = Math.abs(ratio - this.#ratio) > OTHER_RATE * this.#ratio + 1 / run.playedTicks;
     // Once the stream is under way, a run of odd steps is more likely a run of gaps.
-    const needed = this.#steps < 4 * STEPS_TO_ADOPT ? STEPS_TO_ADOPT : 16 * STEPS_TO_ADOPT;
+    const needed = this.#steps < EARLY_STEPS ? STEPS_TO_ADOPT : 16 * STEPS_TO_ADOPT;
     if (differs && ratio >= 0 && this.#agreeing >= needed) {
       this.#ratio = ratio;
       onNewRate(ratio);

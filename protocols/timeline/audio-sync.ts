@@ -1,5 +1,5 @@
 import type { Warn } from '../../core/errors.js';
-import { STEPS_TO_ADOPT } from './audio-rate.js';
+import { EARLY_STEPS } from './audio-rate.js';
 import { DriftMeter } from './drift-meter.js';
 import { PairCheck } from './pair-check.js';
 import { SkewMeter } from './skew-meter.js';
@@ -54,10 +54,10 @@ export class AudioSync {
       audio.shift(this.#drift.add(audio.positionMs, video.positionMs));
     const aheadMs = audio.positionMs - video.positionMs;
     // The audio's start may still move while its rate is being measured.
-    if (audio.steps <= STEPS_TO_ADOPT + 1) this.#firstAheadMs = undefined;
-    this.#firstAheadMs ??= this.#setup.trustsStart ? aheadMs : 0;
+    const firstAheadMs = this.#firstAheadMs ?? (this.#setup.trustsStart ? aheadMs : 0);
+    if (audio.steps > EARLY_STEPS) this.#firstAheadMs = firstAheadMs;
     const usualMs =
-      videoAheadMs === undefined ? (this.#drift.baselineMs ?? this.#firstAheadMs) : -videoAheadMs;
+      videoAheadMs === undefined ? (this.#drift.baselineMs ?? firstAheadMs) : -videoAheadMs;
     const skewMs = this.#skew.add(aheadMs - usualMs, video.positionMs, video.arrivalMs);
     if (skewMs === 0) return;
     this.#setup.onRepair(

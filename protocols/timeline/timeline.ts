@@ -25,6 +25,20 @@ export interface ClockReport {
   readonly wallclock: number;
 }
 
+/** The start of a track that a hint has placed. */
+interface HintedStart {
+  /** How much of it rests on the timestamps having their declared rate. */
+  readonly hintedMs: number;
+  /** For a sender report, which may or may not go by the timestamps: how far it is ahead of arrival. */
+  readonly aheadMs?: number;
+}
+
+/** How far to move a track, now that its timestamps are known to tick `ratio` times too fast. */
+function correctionOf({ hintedMs, aheadMs }: HintedStart, ratio: number): number {
+  const byMs = hintedMs / ratio - hintedMs;
+  return aheadMs === undefined || Math.abs(aheadMs + byMs) < Math.abs(aheadMs) ? byMs : 0;
+}
+
 /** What a `Timeline` is told of its source. */
 export interface TimelineOptions {
   /** All tracks are stamped by one clock, as in RTMP, so their first timestamps are no mere hint. */
@@ -100,8 +114,7 @@ export class Timeline {
     timePayload?: PayloadTimer,
   ): TimelineTrack {
     let early: ClockReport | undefined;
-    /** How much of the track's start rests on its timestamps having the declared rate. */
-    let hintedMs = 0;
+    let start: HintedStart | undefined;
     const time: TrackTime = new TrackTime(
       format,
       {
@@ -112,13 +125,15 @@ export class Timeline {
           const ticks = timestampDistance(hint.timestamp, timestamp);
           const afterMs = (ticks * 1000) / format.clockRate;
           const startMs = this.#place(arrivalMs, hint.wallclock + afterMs);
-          if (startMs === (this.#hintZeroMs ?? NaN) + afterMs) hintedMs = afterMs;
+          const aheadMs = startMs - this.#place(arrivalMs);
+          if (hint === early) start = { hintedMs: startMs - this.#startMs, aheadMs };
+          else if (startMs === (this.#hintZeroMs ?? NaN) + afterMs) start = { hintedMs: afterMs };
           return startMs;
         },
         othersMs: (arrivalMs) => this.#reachedMs(arrivalMs, time),
         onNewRate: (ratio) => {
-          if (ratio > 0) time.shift(hintedMs / ratio - hintedMs);
-          hintedMs = 0;
+          if (start && ratio > 0) time.shift(correctionOf(start, ratio));
+          start = undefined;
         },
         maxFastGapMs: MAX_FAST_GAP_MS[this.#kind],
         onRepair: this.#onRepair,

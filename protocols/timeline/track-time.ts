@@ -14,8 +14,8 @@ const MAX_JITTER_MS = 100;
 /** How far before the first picture the B-frames of an open GOP may lie. */
 const MAX_LEADING_MS = 500;
 const DEFAULT_STEP_MS = 40;
-/** Audio is moved by at most this share of its length, so that its time always rises. */
-const MAX_SLEW = 0.05;
+/** A track is moved back over this long, but by no other share of each step, so that its time always rises. */
+const SHIFT_BACK = { ms: 2000, minShare: 0.05, maxShare: 0.5 };
 /** An error is spread over this long, but changes no step by more than the share below. */
 const SLEW_MS = 1000;
 const SLEW_SHARE = { min: 0.1, max: 0.8 };
@@ -229,7 +229,9 @@ export class TrackTime {
     this.playedMs += (this.#playedTicks ?? 0) / this.#ticksPerMs;
     if (this.#slew !== 0) position += this.#takeSlew(gained);
     if (this.#shift !== 0 && !isReordered) {
-      const shift = Math.max(this.#shift, -MAX_SLEW * gained);
+      const wanted = -this.#shift / (SHIFT_BACK.ms * this.#ticksPerMs);
+      const share = Math.min(Math.max(wanted, SHIFT_BACK.minShare), SHIFT_BACK.maxShare);
+      const shift = Math.max(this.#shift, -share * gained);
       this.#shift -= shift;
       position += shift;
     }
@@ -305,7 +307,9 @@ export class TrackTime {
     // After sparse pictures, the usual step is too long.
     const isTelling = hasWitness || passedMs > MAX_JITTER_MS;
     const isGap = isTelling && Math.abs(gapEndMs - this.endMs) > MAX_JITTER_MS;
-    return Math.round(this.#ticksPerMs * (isGap ? gapEndMs : this.endMs));
+    const mostMs = this.#pace.isTelling ? this.#pace.mostPassedMs(arrivalMs) : Infinity;
+    const nextMs = Math.min(this.endMs, this.#furthest / this.#ticksPerMs + mostMs + MAX_JITTER_MS);
+    return Math.round(this.#ticksPerMs * (isGap ? gapEndMs : nextMs));
   }
 
   #moveTo(timestamp: number, position: number, arrivalMs: number): void {

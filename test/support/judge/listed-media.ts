@@ -143,6 +143,8 @@ function extend(run: Run, media: Movie, seconds: number): number {
       (samples.at(-1)?.duration ?? 0) / timescale > seconds + TOLERANCE_MS / 1000,
   );
   if (isStill && media.tracks.length === 1) return 0;
-  const errors = run.endsMs.flatMap((ms) => spans.map(({ endMs }) => Math.abs(endMs - ms)));
+  // A long picture may have begun in an earlier entry, and end with this one.
+  const ends = spansOf(run.movie);
+  const errors = run.endsMs.flatMap((ms) => ends.map(({ endMs }) => Math.abs(endMs - ms)));
   return Math.round(Math.min(...errors));
 }

@@ -1,6 +1,7 @@
 // Senders with faults that are composed at random.
 import fc from 'fast-check';
 import type { ConservationOptions } from '../judge/conservation.js';
+import { run } from './index.js';
 import {
   clockRate,
   film,
@@ -84,6 +85,8 @@ export function allowancesFor({
   kinds,
   connections,
   output,
+  protocol,
+  reports,
 }: RandomSender): ConservationOptions {
   const unsyncedMs: [number, number][] = [];
   let [startMs, toleranceMs] = [0, 0];
@@ -105,6 +108,11 @@ export function allowancesFor({
       const blindMs =
         isAlone && clock.speed > 0.98 ? 1000 * seconds : late || isAlone ? settledAfter(0) : 0;
       toleranceMs += Math.abs(clock.speed - 1) * blindMs;
+      // Reports that agree with the timestamps make it pass for a slow link, until it is 4 s behind.
+      const lagMs = 1000 * seconds * (1 - clock.speed);
+      const hasFalseReports = protocol === 'rtsp' && reports === 'by-stamps';
+      if (isAlone && clock.kind === 'video' && hasFalseReports && lagMs > 0 && lagMs < 4000)
+        toleranceMs += lagMs;
     }
     if (jump) {
       unsyncedMs.push([startMs + jump.atMs, startMs + settledAfter(jump.atMs)]);
@@ -118,4 +126,13 @@ export function allowancesFor({
   const [{ late }] = connections;
   const outageMs = output !== 'mp4' && late?.kind === 'video' ? late.ms + GOP_MS : 0;
   return { unsyncedMs, toleranceMs, outageMs };
+}
+
+/** Plays it at its true pace, and throws unless the judge accepts what comes out. */
+export async function judgeSender(sender: RandomSender): Promise<void> {
+  // The index names the tracks of a publisher's new connection alone, so that players start.
+  const losesTrack = sender.protocol === 'rtmp' && sender.connections[1]?.late;
+  const waive = losesTrack ? (['codecs-cover-playlist'] as const) : [];
+  const result = await run(shotsOf(sender), { ...sender, waive });
+  result.judge(allowancesFor(sender));
 }
