@@ -13,7 +13,7 @@ import { StreamJobs } from './stream-jobs.js';
 import type { Viewer } from './viewers.js';
 
 /** A camera that nobody has watched for this long is read less often. */
-const UNWATCHED = { afterMs: 5000, readDelayMs: 250 };
+const UNWATCHED = { afterMs: 5000, readDelayMs: 400 };
 
 /** What a `GatewayStream` needs of its gateway. */
 export interface StreamSetup {

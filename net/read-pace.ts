@@ -1,5 +1,7 @@
-/** The most bytes that may gather in a TCP socket. It is below a receive buffer's initial size. */
-const MAX_UNREAD_BYTES = 112 * 1024;
+/** What a TCP receive buffer holds at first. The system enlarges it for a reader that takes much at once. */
+const INITIAL_BUFFER_BYTES = 128 * 1024;
+/** So much of the buffer may fill at a camera's average rate. */
+const USABLE_SHARE = 7 / 8;
 const TICK_MS = 25;
 /** Tracks are lined up by when their first packets arrive, so those are read at once. */
 const STARTUP_MS = 2000;
@@ -31,7 +33,8 @@ function tick(): void {
 /** Pauses a socket after a read, because a few large reads cost less CPU than many small ones. */
 export class ReadPace {
   readonly #onWake: (isDue: boolean) => void;
-  readonly #maxUnreadBytes: number;
+  /** What the socket is known to hold: the most that one read has brought, or else its initial size. */
+  #bufferBytes: number;
   #maxDelayMs = 0;
   #notBeforeMs = Infinity;
   #restedAtMs = 0;
@@ -39,13 +42,19 @@ export class ReadPace {
   #bytesPerMs = 0;
   #restingIn: Set<ReadPace> | undefined;
 
-  constructor(onWake: (isDue: boolean) => void, maxUnreadBytes = MAX_UNREAD_BYTES) {
-    this.#maxUnreadBytes = maxUnreadBytes;
+  constructor(onWake: (isDue: boolean) => void, bufferBytes = INITIAL_BUFFER_BYTES) {
+    this.#bufferBytes = bufferBytes;
     this.#onWake = onWake;
   }
 
   get isResting(): boolean {
     return this.#restingIn !== undefined;
+  }
+
+  /** How long the socket may be left unread, at the rate so far. */
+  get maxRestMs(): number {
+    const fullAfterMs = (USABLE_SHARE * this.#bufferBytes) / this.#bytesPerMs;
+    return Math.min(this.#maxDelayMs, fullAfterMs, 1000);
   }
 
   setMaxDelay(delayMs: number): void {
@@ -58,6 +67,7 @@ export class ReadPace {
   noteRead(bytes: number, isDrained: boolean): boolean {
     if (this.#maxDelayMs < TICK_MS || this.#restingIn) return false;
     this.#bytes += bytes;
+    this.#bufferBytes = Math.max(this.#bufferBytes, bytes);
     if (!isDrained) return false;
     const nowMs = performance.now();
     // Averaged over about a second, so that one key frame does not distort the rate.
@@ -65,9 +75,7 @@ export class ReadPace {
     this.#bytesPerMs = (1000 * this.#bytesPerMs + this.#bytes) / (1000 + elapsedMs);
     this.#bytes = 0;
     this.#restedAtMs = nowMs;
-    const count = Math.floor(
-      Math.min(this.#maxDelayMs, this.#maxUnreadBytes / this.#bytesPerMs, 1000) / TICK_MS,
-    );
+    const count = Math.floor(this.maxRestMs / TICK_MS);
     if (count < 2 || nowMs < this.#notBeforeMs) return false;
     while (ticks.length < count) ticks.push(new Set());
     this.#restingIn = ticks[count - 1]?.add(this);
