@@ -22,8 +22,6 @@ export interface RtpFields {
   /** Bytes of padding after the payload. */
   readonly padding?: number | undefined;
   readonly payload: Buffer;
-  /** @internal The further packets that it stands for, and the bytes of their headers. No user gets such a packet. */
-  readonly joined?: { readonly packets: number; readonly headerBytes: number } | undefined;
 }
 
 /** What packets and frames share. */
@@ -41,6 +39,8 @@ export interface Timed<F> {
 export interface RtpPacket extends RtpFields, Timed<RtpFormat> {
   /** Its place in the stream: the sequence number with wraps and restarts taken out. */
   readonly ordinal?: number | undefined;
+  /** @internal Set if later fragments were merged into it: how many, and the bytes of their headers. */
+  readonly joined?: { readonly packets: number; readonly headerBytes: number } | undefined;
 }
 
 /** One video frame, one audio frame or one message. */
@@ -99,6 +99,11 @@ export function isInit(chunk: unknown): chunk is Mp4Chunk & { readonly kind: 'in
 export function sizeOf(chunk: unknown): number {
   const sized = chunk as { payload?: Buffer; data?: Buffer; length?: number } | null | undefined;
   return (sized?.payload ?? sized?.data ?? sized)?.length ?? 0;
+}
+
+/** What was merged into a chunk, if it is a packet of joined fragments. No user's code gets one. */
+export function joinedOf(chunk: unknown): RtpPacket['joined'] {
+  return (chunk as Partial<RtpPacket> | undefined)?.joined;
 }
 
 /** What a chunk of MP4 says, without its bytes. */

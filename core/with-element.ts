@@ -1,6 +1,6 @@
 import type { Duplex, Readable } from 'node:stream';
 import { checkLink, type Accepts } from './accepts.js';
-import { sizeOf, type RtpFields } from './chunks.js';
+import { joinedOf, sizeOf } from './chunks.js';
 import { repeat, systemClock, type Clock } from './clock.js';
 import type { Element, ElementSetup, ElementStats, StreamSetup } from './element.js';
 import { MillraceError, toMillraceError } from './errors.js';
@@ -107,7 +107,7 @@ export function withElement(stream: unknown): unknown {
 
     admit(chunk: unknown): void {
       if (this.#counts.chunksIn++ === 0) this.emit('stream-start', ownPad(this, 'input'));
-      const joined = (chunk as Partial<RtpFields> | undefined)?.joined;
+      const joined = joinedOf(chunk);
       this.#counts.chunksIn += joined?.packets ?? 0;
       this.#counts.bytesIn += sizeOf(chunk) + (joined?.headerBytes ?? 0);
       if (!this.#accepts) return;
@@ -133,7 +133,7 @@ export function withElement(stream: unknown): unknown {
     override push(chunk: unknown): boolean {
       if (chunk !== null) {
         if (this.#counts.chunksOut++ === 0) this.emit('stream-start', ownPad(this, 'output'));
-        const joined = (chunk as Partial<RtpFields> | undefined)?.joined;
+        const joined = joinedOf(chunk);
         this.#counts.chunksOut += joined?.packets ?? 0;
         this.#counts.bytesOut += sizeOf(chunk) + (joined?.headerBytes ?? 0);
       }

@@ -72,6 +72,7 @@ export class Recorder extends Sink<Mp4Chunk, RecorderEvents> {
     this.#cache = new ChunkCache(preEventMs ?? 0, preEventBytes);
   }
 
+  /** @internal */
   get [OWNERSHIP](): Ownership {
     return { releases: true };
   }

@@ -1,14 +1,14 @@
 import { beforeNextRead, isBorrowed, owned } from '../core/memory/borrowed.js';
 import type { ChannelPacket } from '../core/chunks.js';
 import { Queue } from '../core/queue.js';
-import type { Followers } from '../protocols/rtp/join-fragments.js';
+import type { FollowingPackets } from '../protocols/rtp/join-fragments.js';
 
 /** What may arrive before anybody takes it. */
 const WAITING_BYTES = 1024 * 1024;
 
 export interface PacketConsumer {
   /** Returns a promise if it is full, and wants no more packets until that resolves. */
-  take(packet: ChannelPacket, followers?: Followers): Promise<void> | undefined;
+  take(packet: ChannelPacket, followers?: FollowingPackets): Promise<void> | undefined;
   end(): void;
 }
 
@@ -45,7 +45,7 @@ export class PacketQueue {
     if (this.blocked) await new Promise<void>((resolve) => this.#onRoom.push(resolve));
   }
 
-  send(packet: ChannelPacket, followers?: Followers): void {
+  send(packet: ChannelPacket, followers?: FollowingPackets): void {
     if (this.#isFinished) return;
     if (this.#consumer && (!this.#isWaiting || this.#mayOverfill))
       this.#give(this.#consumer, packet, followers);
@@ -70,7 +70,7 @@ export class PacketQueue {
     this.#drain();
   }
 
-  #give(consumer: PacketConsumer, packet: ChannelPacket, followers?: Followers): void {
+  #give(consumer: PacketConsumer, packet: ChannelPacket, followers?: FollowingPackets): void {
     const room = consumer.take(packet, followers);
     if (!room || this.#isWaiting || this.#consumer !== consumer) return;
     this.#isWaiting = true;

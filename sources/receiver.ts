@@ -2,7 +2,7 @@ import type { ChannelPacket } from '../core/chunks.js';
 import type { Element } from '../core/element.js';
 import { MillraceError } from '../core/errors.js';
 import type { RtcpPacket } from '../protocols/rtcp/packet.js';
-import type { Followers } from '../protocols/rtp/join-fragments.js';
+import type { FollowingPackets } from '../protocols/rtp/join-fragments.js';
 import type { RtpRoute } from '../protocols/rtp/route.js';
 import { Router } from '../protocols/rtp/router.js';
 import { MAX_HOLD_MS, type Timeline } from '../protocols/timeline/timeline.js';
@@ -64,7 +64,7 @@ export class Receiver implements PacketConsumer {
       this.#router.open(
         route,
         (packet) => reordering.add(packet),
-        () => hasOwnChannel && reordering.length === 0 && outlet.takesJoined,
+        () => hasOwnChannel && reordering.length === 0 && outlet.acceptsJoinedPackets,
       );
       return reordering;
     });
@@ -76,7 +76,7 @@ export class Receiver implements PacketConsumer {
     return this.#router.timeline;
   }
 
-  take(packet: ChannelPacket, followers?: Followers): Promise<void> | undefined {
+  take(packet: ChannelPacket, followers?: FollowingPackets): Promise<void> | undefined {
     try {
       this.#router.add(packet, followers);
     } catch (thrown) {

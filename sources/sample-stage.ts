@@ -1,6 +1,7 @@
 import type { Frame } from '../core/chunks.js';
 import { dateOn } from '../core/clock.js';
 import type { Element, TimelineStats } from '../core/element.js';
+import { detach } from '../core/memory/pool.js';
 import type { FrameLimits, FrameParser } from '../protocols/codecs/codec.js';
 import {
   frameLimits,
@@ -58,6 +59,7 @@ export class SampleStage {
     const { track, format, data, delayMs = 0 } = sample;
     const lane = this.#laneOf(sample);
     const { limits } = lane;
+    if (!lane.parser.takesPooled) detach(data);
     if (data.length > limits.maxFrameBytes) {
       this.#owner.warn('LIMIT_EXCEEDED', limitMessage(limits, 'maxFrameBytes'));
       this.#owner.count('dropped');

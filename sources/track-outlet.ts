@@ -8,7 +8,7 @@ import type { FrameParser } from '../protocols/codecs/codec.js';
 import { frameLimits, type FrameLimitOptions } from '../protocols/codecs/frame-limits.js';
 import { findCodec } from '../protocols/codecs/table.js';
 import { ownedPacket } from '../protocols/rtp/packet.js';
-import { parserContext } from '../elements/codecs/parser.js';
+import { parseFrame, parserContext } from '../elements/codecs/parser.js';
 import { FrameAssembly } from '../elements/rtp/frame-assembly.js';
 import type { IsHeldUp } from '../elements/rtp/host.js';
 
@@ -43,9 +43,10 @@ export class TrackOutlet extends Sink<RtpPacket> {
     return { ...super.stats, ...this.#counts };
   }
 
-  /** True while no user's code gets its packets, so that one may stand for several. */
-  get takesJoined(): boolean {
-    return this.#packetPads.arePassingThrough;
+  /** True if no user's code can get the next packet, nor run before it is handed on. */
+  get acceptsJoinedPackets(): boolean {
+    const mayAnnounceBreak = this.#isBroken || this.#maySkip;
+    return !mayAnnounceBreak && (this.#packetPads.size === 0 || this.#packetPads.isPassingThrough);
   }
 
   packets(options: OutputOptions): Output<RtpPacket> {
@@ -107,10 +108,10 @@ export class TrackOutlet extends Sink<RtpPacket> {
   #sendPacket(packet: RtpPacket): void {
     this.#hasSent = true;
     const pads = this.#packetPads;
-    const isLent = pads.arePassingThrough;
-    pads.send(isLent ? packet : ownedPacket(packet));
+    const sent = pads.isPassingThrough ? packet : ownedPacket(packet);
+    pads.send(sent);
     // A depayloader that could not take it at once will need its bytes after this read.
-    if (isLent && !pads.arePassingThrough) Object.assign(packet, ownedPacket(packet));
+    if (!pads.isPassingThrough) Object.assign(sent, ownedPacket(sent));
   }
 
   #parse(frame: Frame): void {
@@ -128,12 +129,8 @@ export class TrackOutlet extends Sink<RtpPacket> {
         ),
       };
     }
-    if (!this.#parsing.parser) {
-      this.#sendFrame(frame);
-      return;
-    }
-    this.#parsing.parser.add(frame);
-    release(frame);
+    if (this.#parsing.parser) parseFrame(this.#parsing.parser, frame);
+    else this.#sendFrame(frame);
   }
 
   readonly #sendFrame = (frame: Frame): boolean => {

@@ -1,7 +1,6 @@
 // Who may use a Buffer again is settled once, when two streams are linked. If the sender lends and
 // the receiver releases, each chunk passes on with one hold. Over any other link it leaves the pool.
-import type { EventEmitter } from 'node:events';
-import type { Writable } from 'node:stream';
+import type { Readable, Writable } from 'node:stream';
 import { detach } from './pool.js';
 
 /** The key of the getter by which a class states its `Ownership`. */
@@ -13,14 +12,18 @@ export interface Ownership {
   readonly lends?: boolean | undefined;
   /** Its writable side shows no chunk to a user's code, and releases those that it is done with. */
   readonly releases?: boolean | undefined;
-  /** It passes chunks on as they are, so it gives memory back only while this loan of its own is granted. */
-  readonly passesOn?: Loan | undefined;
+  /** For a stream that passes chunks on as they are: it is lent to only while it can lend them on. */
+  readonly outputLoan?: Loan | undefined;
 }
 
-/** Subclasses do not inherit an `Ownership`, because their code may keep chunks. */
+/** The methods that see chunks. A spy or a tracer replaces them on an instance. */
+const CHUNK_METHODS = ['write', '_write', '_transform', 'process', 'push'];
+
+/** Subclasses and patched instances have no `Ownership`, because their code may keep chunks. */
 export function ownershipOf(stream: object): Ownership {
   const hasStated = Object.hasOwn(Object.getPrototypeOf(stream) as object, OWNERSHIP);
-  return hasStated ? (stream as { [OWNERSHIP]: Ownership })[OWNERSHIP] : {};
+  const isPatched = CHUNK_METHODS.some((name) => Object.hasOwn(stream, name));
+  return hasStated && !isPatched ? (stream as { [OWNERSHIP]: Ownership })[OWNERSHIP] : {};
 }
 
 const loans = new WeakMap<object, Loan>();
@@ -32,12 +35,12 @@ export class Loan {
   #next: Loan | undefined;
   #borrower: Writable | undefined;
 
-  constructor(stream: EventEmitter) {
+  constructor(stream: Readable) {
     loans.set(stream, this);
-    // Every chunk leaves by this event, even for `read`. A listener would start the flow.
+    // It wraps `emit`, because a listener would start the flow. A chunk that `read` returns is emitted too.
     const emit = stream.emit.bind(stream);
     stream.emit = (event: string | symbol, ...values: unknown[]): boolean => {
-      if (event === 'data' && !this.isGranted) detach(values[0]);
+      if (event === 'data' && !(this.isGranted && stream.readableFlowing)) detach(values[0]);
       return emit(event, ...values);
     };
     // A new listener may keep chunks, so it ends the loan.
@@ -56,7 +59,7 @@ export class Loan {
     const loan = receiver.releases && ownershipOf(from).lends ? loans.get(from) : undefined;
     if (!loan) return;
     loan.#isGranted = loan.#readers === 1;
-    loan.#next = receiver.passesOn;
+    loan.#next = receiver.outputLoan;
     loan.#borrower = borrower;
   }
 

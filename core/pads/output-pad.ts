@@ -33,6 +33,8 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
   readonly #queue = new Queue<T>();
   readonly #queueBytes: number;
   #wanted = false;
+  /** The first chunk emits `stream-start`. */
+  #hasStarted = false;
   #ending = false;
   #dropping = false;
   /** Room beyond `queueBytes` for the preloaded chunks. */
@@ -56,10 +58,10 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
     return !this.drops && this.#isFull;
   }
 
-  /** True if it leads to an element of ours, and no chunk waits here or there. */
+  /** True if the next chunk goes straight to a reader that holds its loan, with no event on the way. */
   get isPassingThrough(): boolean {
     const isEmpty = this.#queue.length === 0 && this.readableLength === 0;
-    return isEmpty && this.readableFlowing === true && this.loan.isBorrowerIdle;
+    return this.#hasStarted && isEmpty && this.readableFlowing === true && this.loan.isBorrowerIdle;
   }
 
   /** Resolves when the pad is no longer `blocked`. */
@@ -158,6 +160,7 @@ export class OutputPad<T> extends ReadableElement<T, ElementEvents> {
     // Cleared first, because `push` may ask for more before it returns.
     this.#wanted = false;
     if (this.push(chunk)) this.#wanted = true;
+    this.#hasStarted = true;
   }
 
   #announceRoom(): void {

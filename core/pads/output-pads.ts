@@ -26,10 +26,9 @@ export class OutputPads<T> implements Iterable<OutputPad<T>> {
     return this.#pads.length;
   }
 
-  /** True if no chunk waits in any pad, and none can reach a user's code. */
-  get arePassingThrough(): boolean {
-    for (const pad of this.#pads) if (!pad.isPassingThrough) return false;
-    return true;
+  /** True if there is one pad, and that is passing through. Behind a second, a user's code could run first. */
+  get isPassingThrough(): boolean {
+    return this.#pads.length === 1 && this.#pads[0]?.isPassingThrough === true;
   }
 
   [Symbol.iterator](): Iterator<OutputPad<T>> {

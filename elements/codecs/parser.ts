@@ -2,7 +2,7 @@ import type { Frame } from '../../core/chunks.js';
 import type { Element, ElementOptions } from '../../core/element.js';
 import { Filter } from '../../core/filter.js';
 import { Loan, OWNERSHIP, type Ownership } from '../../core/memory/ownership.js';
-import { hold, release } from '../../core/memory/pool.js';
+import { detach, hold, release } from '../../core/memory/pool.js';
 import { warnOfUnknownOptions } from '../../core/unknown-options.js';
 import type { CodecContext, FrameLimits, FrameParser } from '../../protocols/codecs/codec.js';
 import { frameLimits, type FrameLimitOptions } from '../../protocols/codecs/frame-limits.js';
@@ -27,6 +27,13 @@ export function parserContext(
   };
 }
 
+/** @internal Hands a frame to a codec's parser, and gives up the caller's hold on it. */
+export function parseFrame(parser: FrameParser, frame: Frame): void {
+  if (!parser.takesPooled) detach(frame);
+  parser.add(frame);
+  release(frame);
+}
+
 /**
  * Completes the format, key frame flags and DTS of frames, and passes on only what can be decoded.
  * Frames of a codec that needs no parser pass through.
@@ -47,7 +54,7 @@ export class Parser extends Filter<Frame, Frame> {
 
   /** @internal */
   get [OWNERSHIP](): Ownership {
-    return { lends: true, releases: true, passesOn: this.#loan };
+    return { lends: true, releases: true, outputLoan: this.#loan };
   }
 
   protected override process(frame: Frame): void {
@@ -57,11 +64,7 @@ export class Parser extends Filter<Frame, Frame> {
       const context = parserContext(this, frameLimits(this.#limits, type));
       this.#parser = findCodec(codec)?.createParser?.(context);
     }
-    if (!this.#parser) {
-      this.push(frame);
-      return;
-    }
-    this.#parser.add(frame);
-    release(frame);
+    if (this.#parser) parseFrame(this.#parser, frame);
+    else this.push(frame);
   }
 }

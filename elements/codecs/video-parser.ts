@@ -1,14 +1,13 @@
 import type { Frame } from '../../core/chunks.js';
 import { Filter } from '../../core/filter.js';
 import { Loan, OWNERSHIP, type Ownership } from '../../core/memory/ownership.js';
-import { release } from '../../core/memory/pool.js';
 import { choiceOption } from '../../core/options.js';
 import { warnOfUnknownOptions } from '../../core/unknown-options.js';
 import { frameLimits } from '../../protocols/codecs/frame-limits.js';
 import { AnnexBReader, checkFrameRate } from '../../protocols/codecs/nal/annex-b-reader.js';
 import { NalParser } from '../../protocols/codecs/nal/parser.js';
 import type { NalSyntax } from '../../protocols/codecs/nal/syntax.js';
-import { parserContext, type ParserOptions } from './parser.js';
+import { parseFrame, parserContext, type ParserOptions } from './parser.js';
 
 /** Options of `H264Parser` and `H265Parser`. */
 export interface VideoParserOptions extends ParserOptions {
@@ -46,7 +45,7 @@ export abstract class VideoParser extends Filter<Frame | Uint8Array, Frame> {
 
   /** @internal */
   get [OWNERSHIP](): Ownership {
-    return { lends: true, releases: true, passesOn: this.#loan };
+    return { lends: true, releases: true, outputLoan: this.#loan };
   }
 
   protected override process(chunk: Frame | Uint8Array): void {
@@ -54,8 +53,7 @@ export abstract class VideoParser extends Filter<Frame | Uint8Array, Frame> {
       this.#reader ??= this.#createReader();
       this.#reader.add(Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length));
     } else {
-      this.#parser.add(chunk);
-      release(chunk);
+      parseFrame(this.#parser, chunk);
     }
   }
 

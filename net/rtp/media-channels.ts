@@ -8,7 +8,7 @@ import { CNAME, type ReceptionReport, type RtcpPacket } from '../../protocols/rt
 import { parseRtcpPackets } from '../../protocols/rtcp/parse.js';
 import { ReceptionStatistics } from '../../protocols/rtcp/reception-statistics.js';
 import { serializeRtcpPackets } from '../../protocols/rtcp/serialize.js';
-import type { Followers } from '../../protocols/rtp/join-fragments.js';
+import type { FollowingPackets } from '../../protocols/rtp/join-fragments.js';
 import { endsReplay } from '../../protocols/rtp/onvif-replay.js';
 import { isRtcp, RTP_HEADER_BYTES, serializeRtpPacket } from '../../protocols/rtp/packet.js';
 import type { RtspTrack } from '../../protocols/sdp/track.js';
@@ -48,7 +48,7 @@ interface Entry extends TrackTransport, TrackActivity {
 }
 
 export interface ChannelListener {
-  readonly packet: (packet: ChannelPacket, followers?: Followers) => void;
+  readonly packet: (packet: ChannelPacket, followers?: FollowingPackets) => void;
   readonly bye: () => void;
   readonly warn: Warn;
 }
@@ -101,7 +101,7 @@ export class MediaChannels {
     }
   }
 
-  readonly receive = (packet: ChannelPacket, followers?: Followers): void => {
+  readonly receive = (packet: ChannelPacket, followers?: FollowingPackets): void => {
     const { channel, data, wallclock } = packet;
     if (isRtcp(data)) {
       if (this.#isFromOtherReader(packet)) return;
@@ -121,7 +121,7 @@ export class MediaChannels {
     for (const entry of this.#entries) {
       if (entry.channel !== channel) continue;
       entry.packets += followers.taken;
-      entry.statistics.addFollowers(data, followers.taken, wallclock);
+      entry.statistics.addFollowingPackets(data, followers.taken, wallclock);
     }
   };
 

@@ -35,6 +35,8 @@ export interface Depacketizer {
 
 /** Learns the format from frames, gives them a DTS, and passes on only what can be decoded. */
 export interface FrameParser {
+  /** @internal True if it keeps no frame's bytes beyond `add`, so that they may lie in pooled memory. */
+  readonly takesPooled?: boolean;
   add(frame: Frame): void;
 }
 

@@ -28,8 +28,8 @@ export class SegmentWindow implements MediaPlaylist {
   /** If so, it gets no padding, which would give numbers that players know to other files. */
   hasLostSegments = false;
   #listedMs: number;
-  /** The longest that the playlist has been. */
-  #longestMs: number;
+  /** For each segment of a live playlist: the longest that the playlist has been while it was listed. */
+  #longestMs: number[];
   /** Media time, which also decides when files are deleted. */
   #nowMs = 0;
   #retired: { readonly name: string; readonly untilMs: number }[] = [];
@@ -48,7 +48,7 @@ export class SegmentWindow implements MediaPlaylist {
     this.discontinuitySequence = start.discontinuitySequence;
     this.#wantedMs = windowMs;
     this.#listedMs = this.segments.reduce((sum, { durationMs }) => sum + durationMs, 0);
-    this.#longestMs = this.#listedMs;
+    this.#longestMs = this.segments.map(() => this.#listedMs);
   }
 
   get nextSequence(): number {
@@ -116,7 +116,10 @@ export class SegmentWindow implements MediaPlaylist {
       if (this.segments.length <= MIN_LIVE_SEGMENTS) break;
       this.#removeOldest(oldest);
     }
-    this.#longestMs = Math.max(this.#longestMs, this.#listedMs);
+    if (!this.keepsAll)
+      this.#longestMs = this.segments.map((_, at) =>
+        Math.max(this.#longestMs[at] ?? 0, this.#listedMs),
+      );
     const due = this.#retired.filter(({ untilMs }) => untilMs <= this.#nowMs);
     if (due.length > 0)
       this.#retired = this.#retired.filter(({ untilMs }) => untilMs > this.#nowMs);
@@ -134,19 +137,21 @@ export class SegmentWindow implements MediaPlaylist {
   }
 
   #removeOldest(oldest: Segment): void {
-    if (!oldest.isGap && !this.keepsAll) this.retire(oldest.name, oldest.durationMs);
+    const playlistMs = this.#longestMs.shift();
+    if (!oldest.isGap && !this.keepsAll) this.retire(oldest.name, oldest.durationMs, playlistMs);
     this.segments.shift();
     // With no segment left, the next one may still need the init segment.
     const nextInit = this.segments[0]?.init ?? oldest.init;
-    if (oldest.init !== nextInit && !this.keepsAll) this.retire(oldest.init, oldest.durationMs);
+    if (oldest.init !== nextInit && !this.keepsAll)
+      this.retire(oldest.init, oldest.durationMs, playlistMs);
     this.#listedMs -= oldest.durationMs;
     this.mediaSequence++;
     if (oldest.discontinuity) this.discontinuitySequence++;
   }
 
   /** A player may fetch a file for its own length and that of the longest playlist that had it (RFC 8216, 6.2.2). */
-  retire(name: string, durationMs = 0): void {
-    const playlistMs = Math.max(this.#longestMs, this.#windowMs);
+  retire(name: string, durationMs = 0, longestMs = this.#listedMs): void {
+    const playlistMs = Math.max(longestMs, this.#windowMs);
     const ownMs = Math.max(durationMs, 1000 * this.targetSeconds);
     this.#retired.push({ name, untilMs: this.#nowMs + playlistMs + ownMs });
   }

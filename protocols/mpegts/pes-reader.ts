@@ -11,7 +11,7 @@ import type { TsStream } from './tables.js';
 const PES_PREFIX_BYTES = 6;
 const PES_HEADER_BYTES = 9;
 const TIMESTAMP_BYTES = 5;
-/** By the two flags of a header that announce them. */
+/** Indexed by a header's PTS_DTS_flags. */
 const TIMESTAMP_COUNTS = [0, 0, 1, 2];
 
 export interface PesSetup {
@@ -24,9 +24,7 @@ export interface PesSetup {
 
 function timestampAt(bytes: Buffer, at: number): number {
   const high = ((bytes[at] ?? 0) >> 1) & 7;
-  return (
-    high * 2 ** 30 + (uint16(bytes, at + 1) >> 1) * 2 ** 15 + (uint16(bytes, at + 3) >> 1)
-  );
+  return high * 2 ** 30 + (uint16(bytes, at + 1) >> 1) * 2 ** 15 + (uint16(bytes, at + 3) >> 1);
 }
 
 /** Puts the PES packets of one stream together (ISO/IEC 13818-1, 2.4.3.6), and gives their frames. */

@@ -35,8 +35,8 @@ export class ReceptionStatistics {
     this.#add(uint16(data, 2), uint32(data, 4), uint32(data, 8), arrivalMs);
   }
 
-  /** Takes so many packets that came with this one, and have its time and the next numbers. */
-  addFollowers(data: Buffer, count: number, arrivalMs: number): void {
+  /** Takes `count` packets that came after this one, with its time and the next numbers. */
+  addFollowingPackets(data: Buffer, count: number, arrivalMs: number): void {
     const sequenceNumber = uint16(data, 2);
     const timestamp = uint32(data, 4);
     const ssrc = uint32(data, 8);

@@ -1,11 +1,11 @@
-import type { Mutable, RtpFields, RtpPacket } from '../../core/chunks.js';
+import type { RtpFields, RtpPacket } from '../../core/chunks.js';
 import type { Warn } from '../../core/errors.js';
 import type { RtpFormat } from '../../core/format.js';
 import type { Codec } from '../codecs/codec.js';
 import { findRtpCodec, frameRateOf, lookalikesOf } from '../codecs/table.js';
 import type { ClockReport, Timeline, TimelineTrack } from '../timeline/timeline.js';
 import { Wallclock } from '../timeline/wallclock.js';
-import { joinFragments, type Followers } from './join-fragments.js';
+import { joinFragments, type FollowingPackets } from './join-fragments.js';
 import { ownedPacket } from './packet.js';
 import { SequenceTracker, type Arrival } from './sequence-tracker.js';
 
@@ -24,7 +24,7 @@ export interface InboundContext {
   readonly onRepair: Warn;
   readonly warn: Warn;
   /** True while the next step can take one packet that stands for several. Default: never. */
-  readonly takesJoined?: (() => boolean) | undefined;
+  readonly acceptsJoinedPackets?: (() => boolean) | undefined;
 }
 
 /** Turns the packets of one RTP stream, as they arrive, into chunks with a place and a time. */
@@ -37,7 +37,7 @@ export class InboundStream {
   readonly #wallclock: Wallclock;
   readonly #onRepair: Warn;
   readonly #warn: Warn;
-  readonly #takesJoined: InboundContext['takesJoined'];
+  readonly #acceptsJoinedPackets: InboundContext['acceptsJoinedPackets'];
   #codec: Codec | undefined;
   #lookalikes: readonly Codec[];
   #inspected = 0;
@@ -66,7 +66,7 @@ export class InboundStream {
     this.#wallclock = new Wallclock(context.warn);
     this.#onRepair = context.onRepair;
     this.#warn = context.warn;
-    this.#takesJoined = context.takesJoined;
+    this.#acceptsJoinedPackets = context.acceptsJoinedPackets;
     this.#lookalikes = lookalikesOf(format.codec);
     this.#announcedSsrc = announced.ssrc;
   }
@@ -91,7 +91,7 @@ export class InboundStream {
   }
 
   /** Returns false for a repeat, which it drops. */
-  receive(fields: RtpFields, arrivalMs: number, followers?: Followers): boolean {
+  receive(fields: RtpFields, arrivalMs: number, followers?: FollowingPackets): boolean {
     if (this.#announcedSsrc !== undefined) this.#checkSsrc(fields.ssrc);
     const arrival = this.sequence.add(fields);
     if (arrival === 'repeat') return false;
@@ -104,16 +104,20 @@ export class InboundStream {
       const held = ownedPacket(fields);
       this.#timeline.defer(() => this.#emit(this.#stamp(held, arrivalMs, arrival, ordinal)));
     } else {
-      const packet = followers && arrival === 'in-order' ? this.#join(fields, followers) : fields;
-      this.#emit(this.#stamp(packet, arrivalMs, arrival, ordinal));
+      const packet = this.#stamp(fields, arrivalMs, arrival, ordinal);
+      if (followers && arrival === 'in-order') this.#join(packet, followers, arrivalMs);
+      this.#emit(packet);
     }
     return true;
   }
 
-  #join(first: RtpFields, followers: Followers): RtpFields {
+  #join(first: RtpPacket, followers: FollowingPackets, arrivalMs: number): void {
     const headerBytes = this.#codec?.fragmentHeaderBytes?.(first.payload);
-    if (!headerBytes || first.payload.length <= headerBytes || !this.#takesJoined?.()) return first;
-    return joinFragments(first, headerBytes, followers, this.sequence);
+    if (!headerBytes || first.payload.length <= headerBytes || !this.#acceptsJoinedPackets?.())
+      return;
+    joinFragments(first, headerBytes, followers, this.sequence);
+    // The time stays, but the timeline has to see the marker of the last fragment.
+    if (first.joined) this.#track.stamp(first, arrivalMs, false);
   }
 
   #stamp(fields: RtpFields, arrivalMs: number, arrival: Arrival, ordinal: number): RtpPacket {
@@ -127,7 +131,7 @@ export class InboundStream {
       this.#earlyReport = undefined;
     }
     // Spelled out, because a spread is several times slower and this runs for every packet.
-    const packet: Mutable<RtpPacket> = {
+    return {
       payloadType: fields.payloadType,
       sequenceNumber: fields.sequenceNumber,
       timestamp: fields.timestamp,
@@ -143,8 +147,6 @@ export class InboundStream {
       wallclock: this.#wallclock.of(fields, 1000 * (pts / this.format.clockRate), arrivalMs),
       discontinuity: afterGap,
     };
-    if (fields.joined) packet.joined = fields.joined;
-    return packet;
   }
 
   #readAs(found: Codec): void {

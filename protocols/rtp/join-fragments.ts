@@ -1,6 +1,6 @@
 // A picture comes in a dozen packets, most of which only continue the one before. Where they lie in
 // one read, their payloads are moved together, so that all later steps see one long packet.
-import type { RtpFields } from '../../core/chunks.js';
+import type { Mutable, RtpPacket } from '../../core/chunks.js';
 import { viewOf } from '../../core/memory/views.js';
 import { moveWithin } from '../bytes.js';
 import type { SequenceTracker } from './sequence-tracker.js';
@@ -9,8 +9,8 @@ import type { SequenceTracker } from './sequence-tracker.js';
 export const START_BIT = 0x80;
 export const END_BIT = 0x40;
 
-/** The packets that lie behind one in the same read. Positions count in `bytes`. */
-export interface Followers {
+/** The packets that come after one in the same read. Positions count in `bytes`. */
+export interface FollowingPackets {
   readonly bytes: Buffer;
   /** How many have been taken. */
   readonly taken: number;
@@ -26,15 +26,15 @@ export interface Followers {
 }
 
 /**
- * Adds the fragments that follow to a first one, up to a marker or the end of their unit, and tells
+ * Merges the fragments that follow into a first one, up to a marker or the end of their unit, and tells
  * `sequence` of each. `headerBytes` is the length of the header that each fragment has.
  */
 export function joinFragments(
-  first: RtpFields,
+  first: Mutable<RtpPacket>,
   headerBytes: number,
-  followers: Followers,
+  followers: FollowingPackets,
   sequence: SequenceTracker,
-): RtpFields {
+): void {
   const { bytes } = followers;
   const start = followers.end - first.payload.length;
   const flagsAt = start + headerBytes - 1;
@@ -51,24 +51,14 @@ export function joinFragments(
     followers.take();
     marker = followers.hasMarker;
     endBit = nextFlags & END_BIT;
-    sequence.addFollower(first.timestamp, marker, bytes, nextStart, nextEnd);
+    sequence.addFollowingPacket(first.timestamp, marker, bytes, nextStart, nextEnd);
     moveWithin(bytes, end, nextStart + headerBytes, nextEnd);
     end += nextEnd - nextStart - headerBytes;
   }
   const packets = followers.taken;
-  if (packets === 0) return first;
+  if (packets === 0) return;
   bytes[flagsAt] = flags | endBit;
-  // Spelled out, because a spread is several times slower.
-  return {
-    payloadType: first.payloadType,
-    sequenceNumber: first.sequenceNumber,
-    timestamp: first.timestamp,
-    ssrc: first.ssrc,
-    marker,
-    csrcs: undefined,
-    extension: undefined,
-    padding: 0,
-    payload: viewOf(bytes, start, end),
-    joined: { packets, headerBytes: packets * headerBytes },
-  };
+  first.marker = marker;
+  first.payload = viewOf(bytes, start, end);
+  first.joined = { packets, headerBytes: packets * headerBytes };
 }

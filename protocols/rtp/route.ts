@@ -3,7 +3,7 @@ import type { RtpFormat } from '../../core/format.js';
 import { findRtpCodec } from '../codecs/table.js';
 import { staticFormat } from '../sdp/static-formats.js';
 import { InboundStream, type Announcement, type InboundContext } from './inbound-stream.js';
-import type { Followers } from './join-fragments.js';
+import type { FollowingPackets } from './join-fragments.js';
 import { ownedPacket } from './packet.js';
 
 /** After this many packets of an undeclared type and none of the declared, the SDP is overruled. */
@@ -67,7 +67,12 @@ export class Route {
   }
 
   /** Takes the packet if it belongs here. */
-  offer(channel: number, packet: RtpFields, arrivalMs: number, followers?: Followers): boolean {
+  offer(
+    channel: number,
+    packet: RtpFields,
+    arrivalMs: number,
+    followers?: FollowingPackets,
+  ): boolean {
     const { payloadType } = packet;
     const isOnPath = this.#isOnPath(channel, packet);
     if (isOnPath && payloadType === (this.#payloadType ??= payloadType)) {
@@ -86,7 +91,7 @@ export class Route {
   }
 
   /** Notes the packets that another route has taken along with this one. */
-  noteFollowers(channel: number, packet: RtpFields, count: number): void {
+  noteFollowingPackets(channel: number, packet: RtpFields, count: number): void {
     if (this.#isOnPath(channel, packet)) return;
     for (let step = 1; step <= count; step++)
       this.#stream?.sequence.noteOther(packet.sequenceNumber + step);

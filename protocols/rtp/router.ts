@@ -6,7 +6,7 @@ import type { RtcpPacket } from '../rtcp/packet.js';
 import { parseRtcpPackets } from '../rtcp/parse.js';
 import { Timeline } from '../timeline/timeline.js';
 import type { InboundContext } from './inbound-stream.js';
-import type { Followers } from './join-fragments.js';
+import type { FollowingPackets } from './join-fragments.js';
 import { isRtcp, parseRtpPacket } from './packet.js';
 import { Route, type RtpRoute } from './route.js';
 
@@ -43,9 +43,13 @@ export class Router {
     return this.#context.timeline;
   }
 
-  /** `takesJoined` says whether `emit` can take one packet that stands for several. */
-  open(wanted: RtpRoute, emit: (packet: RtpPacket) => void, takesJoined?: () => boolean): Route {
-    const route = new Route(wanted, { ...this.#context, takesJoined }, (packet) =>
+  /** `acceptsJoinedPackets` says whether `emit` can take one packet that stands for several. */
+  open(
+    wanted: RtpRoute,
+    emit: (packet: RtpPacket) => void,
+    acceptsJoinedPackets?: () => boolean,
+  ): Route {
+    const route = new Route(wanted, { ...this.#context, acceptsJoinedPackets }, (packet) =>
       packet ? emit(packet) : this.#setup.drop(),
     );
     this.#routes = [route, ...this.#routes];
@@ -56,7 +60,7 @@ export class Router {
     this.#routes = this.#routes.filter((other) => other !== route);
   }
 
-  add({ channel, data, wallclock }: ChannelPacket, followers?: Followers): void {
+  add({ channel, data, wallclock }: ChannelPacket, followers?: FollowingPackets): void {
     if (isRtcp(data)) {
       this.#addRtcp(channel, owned(data), wallclock);
       return;
@@ -69,7 +73,8 @@ export class Router {
       if (route.offer(channel, packet, wallclock, followers)) isTaken = true;
     }
     if (followers?.taken)
-      for (const route of this.#routes) route.noteFollowers(channel, packet, followers.taken);
+      for (const route of this.#routes)
+        route.noteFollowingPackets(channel, packet, followers.taken);
     isTaken ||= this.#routes.some((route) => route.offerUndeclared(channel, packet, wallclock));
     if (!isTaken) this.#setup.drop();
   }

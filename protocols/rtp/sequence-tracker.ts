@@ -89,7 +89,13 @@ export class SequenceTracker {
   }
 
   /** Takes the packet after the last one, which has the same time. Its payload is a stretch of `bytes`. */
-  addFollower(timestamp: number, marker: boolean, bytes: Buffer, start: number, end: number): void {
+  addFollowingPacket(
+    timestamp: number,
+    marker: boolean,
+    bytes: Buffer,
+    start: number,
+    end: number,
+  ): void {
     this.ordinal = ++this.#highest;
     this.#seen[this.ordinal & (SEQUENCE_HISTORY - 1)] = fingerprint(timestamp, bytes, start, end);
     this.#sequenceNumber++;

@@ -1,6 +1,6 @@
 import { READ_BUFFER } from '../../core/memory/borrowed.js';
 import { RTP_HEADER_BYTES } from '../rtp/packet.js';
-import type { Followers } from '../rtp/join-fragments.js';
+import type { FollowingPackets } from '../rtp/join-fragments.js';
 import { PACKET_HEADER_BYTES } from './known-streams.js';
 import { FRAME_HEADER_BYTES } from './message.js';
 
@@ -9,8 +9,8 @@ const PLAIN_RTP = 0x80;
 const MARKER = 0x0080_0000;
 const words = new DataView(READ_BUFFER.buffer);
 
-/** The `$` frames behind the one that a parser is handing on. It goes on after those that were taken. */
-export class FollowingFrames implements Followers {
+/** The `$` frames after the one that a parser is handing on. It goes on after those that were taken. */
+export class FollowingFrames implements FollowingPackets {
   readonly bytes = READ_BUFFER;
   taken = 0;
   end = 0;
@@ -26,7 +26,7 @@ export class FollowingFrames implements Followers {
     this.#length = length;
   }
 
-  /** Starts behind the frame from `at` to `end`. */
+  /** Starts after the frame from `at` to `end`. */
   reset(at: number, end: number): void {
     this.#at = at;
     this.end = end;

@@ -38,7 +38,7 @@ export class FrameInspector {
     return verdict;
   }
 
-  /** So many packets that continued the last frame have been read without it. */
+  /** Notes that a number of packets which continued the last frame were read past it. */
   skip(channel: number, packets: number): void {
     this.#streams.skip(channel, packets);
   }

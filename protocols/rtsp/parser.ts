@@ -1,6 +1,6 @@
 import { MillraceError, type Warn } from '../../core/errors.js';
 import { isBorrowed } from '../../core/memory/borrowed.js';
-import type { Followers } from '../rtp/join-fragments.js';
+import type { FollowingPackets } from '../rtp/join-fragments.js';
 import { Carry } from './carry.js';
 import { FollowingFrames } from './followers.js';
 import { FrameInspector } from './frame-inspector.js';
@@ -92,8 +92,8 @@ export class RtspParser {
     return this.#carry.length > 0 || this.#head !== undefined;
   }
 
-  /** @internal During the call for a data frame: the frames behind it, which the receiver may take. */
-  get followers(): Followers | undefined {
+  /** @internal During the call for a data frame: the frames after it, which the receiver may take. */
+  get followers(): FollowingPackets | undefined {
     return this.#followers;
   }
 
@@ -132,8 +132,11 @@ export class RtspParser {
     }
     if (isBorrowed(bytes) && bytes.byteOffset === 0)
       this.#followers = new FollowingFrames(bytes.length);
-    at = this.#read(bytes, at);
-    this.#followers = undefined;
+    try {
+      at = this.#read(bytes, at);
+    } finally {
+      this.#followers = undefined;
+    }
     if (at < bytes.length) carry.append(bytes, at, bytes.length, this.#wanted);
   }
 

@@ -1,7 +1,7 @@
 /** Until a track has been arriving this long, its pace is not known. */
 const YOUNG_MS = 1000;
-/** A burst, as after a stall, stops counting against the pace within two spells of this length. */
-const SPELL_MS = 4000;
+/** A burst, as after a stall, stops counting against the pace within two intervals of this length. */
+const INTERVAL_MS = 4000;
 /** Up to this pace, a sender is taken to send as it films. It allows for a false clock. */
 const MAX_LIVE_PACE = 1.25;
 /** No more of a stall than this is remembered. */
@@ -15,8 +15,8 @@ export class ArrivalPace {
   #mediaMs = 0;
   /** How far media has fallen behind arrival, as in a stall. It may catch up all at once. */
   #lagMs = 0;
-  #spell = { startMs: 0, mediaMs: 0 };
-  /** That of the last whole spell. */
+  #interval = { startMs: 0, mediaMs: 0 };
+  /** That of the last whole interval. */
   #recentPace = Infinity;
 
   /** True if it has come at less than twice real time. */
@@ -38,10 +38,10 @@ export class ArrivalPace {
       this.#mediaMs += gainedMs;
     }
     this.arrivalMs = arrivalMs;
-    const spellMs = this.#ageMs - this.#spell.startMs;
-    if (spellMs < SPELL_MS) return;
-    this.#recentPace = (this.#mediaMs - this.#spell.mediaMs) / spellMs;
-    this.#spell = { startMs: this.#ageMs, mediaMs: this.#mediaMs };
+    const intervalMs = this.#ageMs - this.#interval.startMs;
+    if (intervalMs < INTERVAL_MS) return;
+    this.#recentPace = (this.#mediaMs - this.#interval.mediaMs) / intervalMs;
+    this.#interval = { startMs: this.#ageMs, mediaMs: this.#mediaMs };
   }
 
   /** The most media that may have passed by a time of arrival. */

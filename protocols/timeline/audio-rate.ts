@@ -1,6 +1,6 @@
 /** This many equal steps in a row overrule the declared clock rate. */
 const STEPS_TO_ADOPT = 4;
-/** After this many steps, it takes a much longer run. */
+/** After this many steps, adopting a new rate takes a much longer run. */
 export const EARLY_STEPS = 4 * STEPS_TO_ADOPT;
 const SAME_RATE = 0.01;
 const OTHER_RATE = 0.03;

@@ -14,7 +14,7 @@ const MAX_JITTER_MS = 100;
 /** How far before the first picture the B-frames of an open GOP may lie. */
 const MAX_LEADING_MS = 500;
 const DEFAULT_STEP_MS = 40;
-/** A track is moved back over this long, but by no other share of each step, so that its time always rises. */
+/** A track is moved back over this long, by between these shares of each step, so that its time always rises. */
 const SHIFT_BACK = { ms: 2000, minShare: 0.05, maxShare: 0.5 };
 /** An error is spread over this long, but changes no step by more than the share below. */
 const SLEW_MS = 1000;

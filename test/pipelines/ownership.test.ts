@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { expect } from 'chai';
 import {
@@ -13,6 +14,8 @@ import {
   type Frame,
   type RtpPacket,
 } from '../../index.js';
+import { allocate } from '../../core/memory/pool.js';
+import { parseFrame } from '../../elements/codecs/parser.js';
 import { h264 } from '../../protocols/codecs/h264/codec.js';
 import { clip, startCamera } from '../support/camera.js';
 import { looped } from '../support/clips.js';
@@ -88,6 +91,59 @@ inBothMemoryModes('memory that is used again', () => {
       expect(depayloader.stats).to.include({ chunksIn: sent.length, bytesIn: sentBytes });
     });
   }
+
+  /** Links a camera by hand up to a muxer. `hook` may `keep` what it gets, which must stay as it was. */
+  async function expectUntouched(
+    hook: (parts: {
+      packets: Readable;
+      depayloader: H264Depayloader;
+      parser: H264Parser;
+      keep: (chunk: Partial<Frame & RtpPacket>) => void;
+    }) => void,
+  ) {
+    await using camera = await startCamera({ tracks: [FRAMES] });
+    const source = new RtspSourceBin({ url: camera.url, onConnectionClosed: 'end' });
+    const packets = source.output((await source.setUp())[0]);
+    const [depayloader, parser, muxer] = [new H264Depayloader(), new H264Parser(), new Fmp4Muxer()];
+    const kept: [bytes: Buffer, copy: Buffer][] = [];
+    const keep = ({ data, payload }: Partial<Frame & RtpPacket>) => {
+      expect(payload?.length ?? 0).to.be.at.most(1400);
+      kept.push([data ?? payload!, Buffer.from(data ?? payload!)]);
+    };
+    hook({ packets, depayloader, parser, keep });
+    await Promise.all([pipeline(packets, depayloader, parser, muxer.resume()), source.start()]);
+    expect(kept).not.to.be.empty;
+    expect(kept.filter(([bytes, copy]) => !bytes.equals(copy))).to.have.length(0);
+  }
+
+  it('is not what a listener gets that is added at stream-start', () =>
+    expectUntouched(({ packets, keep }) =>
+      packets.once('stream-start', () => packets.on('data', keep)),
+    ));
+
+  it("is not what a spy on an element's write gets", () =>
+    expectUntouched(({ depayloader, keep }) => {
+      const write = depayloader.write.bind(depayloader);
+      depayloader.write = ((packet: RtpPacket) => (keep(packet), write(packet))) as never;
+    }));
+
+  it('is not what read() returns from an element that is piped', () =>
+    expectUntouched(({ parser, keep }) =>
+      parser.once('stream-start', () => {
+        parser.pause();
+        setImmediate(() => {
+          for (let frame; (frame = parser.read());) keep(frame);
+          parser.resume();
+        });
+      }),
+    ));
+
+  it("is not what a user's parser gets, which may keep a frame", () => {
+    const frame = { ...FRAMES[0], data: allocate(8192).fill(7) };
+    parseFrame({ add: () => undefined }, frame);
+    allocate(8192).fill(8);
+    expect(frame.data.every((byte) => byte === 7)).to.equal(true);
+  });
 
   for (const isTapped of [false, true]) {
     it(`leaves a gateway's files whole${isTapped ? ", and a user's frames too" : ''}`, async () => {

@@ -9,7 +9,7 @@ import { OutputPad } from '../../../core/pads/output-pad.js';
 import { redact } from '../../../core/redact.js';
 import { WarningLog } from '../../../core/warning-log.js';
 import { warnOfUnknownOptions } from '../../../core/unknown-options.js';
-import type { Followers } from '../../../protocols/rtp/join-fragments.js';
+import type { FollowingPackets } from '../../../protocols/rtp/join-fragments.js';
 import { contentBase } from '../../../protocols/rtsp/control-url.js';
 import { RtspHeaders, type RtspHeadersInit } from '../../../protocols/rtsp/headers.js';
 import type { RtspRequest, RtspResponse } from '../../../protocols/rtsp/message.js';
@@ -336,7 +336,7 @@ export class RtspClient extends TypedEmitter<RtspClientEvents> implements AsyncD
     this.#keepAlive.start(this.#controlUrl ?? this.#requester.url.href, this.#sessionMs);
   }
 
-  #deliver(packet: ChannelPacket, followers?: Followers): void {
+  #deliver(packet: ChannelPacket, followers?: FollowingPackets): void {
     const outlet = this.#queue ?? this.#packets;
     if (this.#queue) this.#queue.send(packet, followers);
     else this.#packets.send({ ...packet, data: owned(packet.data) });

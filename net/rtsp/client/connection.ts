@@ -4,7 +4,7 @@ import type { ChannelPacket } from '../../../core/chunks.js';
 import { dateOn, type Clock } from '../../../core/clock.js';
 import { MillraceError, systemCode, toMillraceError, type Warn } from '../../../core/errors.js';
 import { isBorrowed, owned, READ_BUFFER } from '../../../core/memory/borrowed.js';
-import type { Followers } from '../../../protocols/rtp/join-fragments.js';
+import type { FollowingPackets } from '../../../protocols/rtp/join-fragments.js';
 import { RtspParser } from '../../../protocols/rtsp/parser.js';
 import { readGathered } from '../../borrowing-socket.js';
 import { ReadPace } from '../../read-pace.js';
@@ -27,7 +27,7 @@ const MAX_READ_AHEAD_BYTES = 16 * 1024 * 1024;
 const SDP_SILENCE_MS = { whole: 300, unfinished: 2000 };
 
 export interface ConnectionListener {
-  readonly packet: (packet: ChannelPacket, followers?: Followers) => void;
+  readonly packet: (packet: ChannelPacket, followers?: FollowingPackets) => void;
   /** A request or a response went either way. */
   readonly message: (message: RtspRequest | RtspResponse) => void;
   readonly warn: Warn;

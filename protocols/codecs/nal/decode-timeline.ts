@@ -65,13 +65,13 @@ export class DecodeTimeline {
     if (this.#recent.length === 0) this.#prime(pts);
     if (this.#recent.push(pts) > 2 * MAX_DEPTH) this.#recent.shift();
 
-    this.dts = Math.max(this.#exchange(pts), this.dts + 1);
+    this.dts = Math.max(this.#takeDts(pts), this.dts + 1);
     this.pts = pts;
     this.#latest = Math.max(this.#latest, pts);
   }
 
   /** Adds a time to those that wait, and takes out the earliest if there are enough. */
-  #exchange(pts: number): number {
+  #takeDts(pts: number): number {
     const waiting = this.#waiting;
     if (this.#depth === 0 && waiting.length === 0) return pts;
     let at = waiting.length;

@@ -24,6 +24,7 @@ const NO_SETS: readonly ParameterSet[] = [];
 
 /** Learns the format of NAL unit video, gives it a DTS, and passes on only what can be decoded. */
 export class NalParser implements FrameParser {
+  readonly takesPooled = true;
   readonly #syntax: NalSyntax;
   readonly #context: CodecContext;
   readonly #framing: Framing;
@@ -63,12 +64,13 @@ export class NalParser implements FrameParser {
     }
 
     const picture = this.#syntax.readPicture(units);
-    if (this.#needsNothing(frame, units, picture)) this.#passOn(frame, frame.data, false, false);
+    if (this.#canPassUnchanged(frame, units, picture))
+      this.#passOn(frame, frame.data, false, false);
     else this.#complete(frame, units, picture);
   }
 
   /** True for the usual frame: a sound picture in the middle of a GOP, with no parameter sets. */
-  #needsNothing(frame: Frame, units: readonly Buffer[], picture: Picture | undefined): boolean {
+  #canPassUnchanged(frame: Frame, units: readonly Buffer[], picture: Picture | undefined): boolean {
     if (!picture || picture.entry || !this.#gate.admitsAll) return false;
     if (this.#tracker.sets.version !== this.#sentVersion) return false;
     let hasSlice = false;
@@ -77,10 +79,10 @@ export class NalParser implements FrameParser {
       if (role === 'parameter-set') return false;
       hasSlice ||= isSlice(role);
     }
-    return hasSlice && this.#isAsWanted(frame, units);
+    return hasSlice && this.#hasOutputFraming(frame, units);
   }
 
-  #isAsWanted(frame: Frame, units: readonly Buffer[]): boolean {
+  #hasOutputFraming(frame: Frame, units: readonly Buffer[]): boolean {
     return framingOf(frame.format) === this.#framing && !hasEmptyUnit(frame, units);
   }
 
@@ -111,7 +113,7 @@ export class NalParser implements FrameParser {
 
     const needed = active && (isEntry || owesSets) ? store.family(active) : NO_SETS;
     const complete = this.#withSets(units, inBand, needed);
-    const asItCame = complete === units && this.#isAsWanted(frame, units);
+    const asItCame = complete === units && this.#hasOutputFraming(frame, units);
     const data = asItCame ? frame.data : joinUnits(complete, this.#framing);
     this.#passOn(frame, data, isEntry, discontinuity);
   }
