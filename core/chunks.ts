@@ -101,7 +101,7 @@ export function sizeOf(chunk: unknown): number {
   return (sized?.payload ?? sized?.data ?? sized)?.length ?? 0;
 }
 
-/** What was merged into a chunk, if it is a packet of joined fragments. No user's code gets one. */
+/** @internal What was merged into a chunk, if it is a packet of joined fragments. No user's code gets one. */
 export function joinedOf(chunk: unknown): RtpPacket['joined'] {
   return (chunk as Partial<RtpPacket> | undefined)?.joined;
 }

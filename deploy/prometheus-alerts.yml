@@ -33,7 +33,9 @@ groups:
           summary: '{{ $labels.stream }} reconnects often.'
 
       - alert: MillraceNotRecording
-        expr: millrace_stream_recording == 0 and millrace_stream_up == 1
+        expr: >
+          millrace_stream_recording == 0 and millrace_stream_up == 1
+          unless millrace_stream_records_on_events
         for: 2m
         labels: { severity: critical }
         annotations:
@@ -50,6 +52,8 @@ groups:
         expr: >
           time() - millrace_stream_last_write_timestamp_seconds > 120
           and ignoring (output) millrace_stream_up == 1
+          unless (millrace_stream_last_write_timestamp_seconds{output="recording"}
+          and ignoring (output) millrace_stream_records_on_events)
         for: 1m
         labels: { severity: critical }
         annotations:

@@ -62,6 +62,8 @@ export interface StreamStatus {
   readonly lastFrame?: number | undefined;
   /** Present if it is recorded. */
   readonly recording?: OutputStatus | undefined;
+  /** Present, and true, if it is recorded only on events. */
+  readonly recordsOnEvents?: boolean | undefined;
   /** Present if its HLS is written to disk. */
   readonly hlsOnDisk?: OutputStatus | undefined;
   /** Present if it is forwarded, in the order of its targets. */

@@ -415,6 +415,12 @@ describe('a stream that is recorded on events', () => {
     expect(readdirSync(directory)).to.have.length(2);
     expect(times).to.eql(times.map((_, index) => timeOf(start + index)));
     expect(times.at(-1)).to.be.within(timeOf(480), timeOf(520));
+    expect(await (await fetch(`${gateway.urls.http}/metrics`)).text()).to.include(
+      'millrace_stream_records_on_events{stream="door"} 1\n',
+    );
+    gateway.add('always', {});
+    const [[warning]] = await Promise.all([once(gateway, 'warning'), control('always', 'DELETE')]);
+    expect(warning.code).to.equal('RECORDING_PAUSED');
     await failure(gateway.startRecording('plain'), 'NOT_RECORDED');
     expect((await control('plain', 'PUT')).status).to.equal(409);
   });

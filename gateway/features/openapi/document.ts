@@ -61,6 +61,7 @@ function schemas(): object {
     {
       lastError: named('Error'),
       onDemand: { type: 'boolean' },
+      recordsOnEvents: { type: 'boolean' },
       lastFrame: NUMBER,
       recording: output,
       hlsOnDisk: output,

@@ -66,6 +66,11 @@ const METRICS: readonly Metric[] = [
     help: '1 while the stream is being recorded.',
     value: ({ recording }) => recording && Number(recording.state === 'writing'),
   },
+  {
+    name: 'records_on_events',
+    help: '1 if the stream is recorded only on events.',
+    value: ({ recordsOnEvents }) => (recordsOnEvents ? 1 : undefined),
+  },
   ...outputMetrics('recording', ({ recording }) => recording),
 ];
 

@@ -40,8 +40,8 @@ export class RecordingOutput implements StreamOutput {
 
   constructor(stream: GatewayStream, setup: RecordingSetup) {
     durationOption('preEventMs', stream.options.preEventMs ?? 0, 0);
-    this.#isOn = stream.options.preEventMs === undefined;
     this.#stream = stream;
+    this.#isOn = !this.#isOnEvents;
     this.#setup = setup;
     this.folder = new RecordingFolder(setup.directory);
     this.observer = {
@@ -66,7 +66,8 @@ export class RecordingOutput implements StreamOutput {
   }
 
   status(): Partial<StreamStatus> {
-    return { recording: this.#health.status(this.folder.finishedBytes + this.#openBytes) };
+    const recording = this.#health.status(this.folder.finishedBytes + this.#openBytes);
+    return this.#isOnEvents ? { recording, recordsOnEvents: true } : { recording };
   }
 
   /** It holds across a loss of the camera. A disk that fails shows in the status, as always. */
@@ -78,6 +79,12 @@ export class RecordingOutput implements StreamOutput {
 
   async stopRecording(): Promise<void> {
     const letGo = this.#letGo;
+    if (this.#isOn && !this.#isOnEvents) {
+      const message =
+        'Its continuous recording has been stopped on request, and stays off until it is started again. ' +
+        'To record only on events, give the stream preEvent (preEventMs).';
+      this.#stream.warn({ code: 'RECORDING_PAUSED', message, count: 1 });
+    }
     this.#isOn = false;
     this.#letGo = undefined;
     await this.#job?.stopRecording().catch(reportedElsewhere);
@@ -91,6 +98,10 @@ export class RecordingOutput implements StreamOutput {
 
   async stop(): Promise<void> {
     await this.#retention.idle;
+  }
+
+  get #isOnEvents(): boolean {
+    return this.#stream.options.preEventMs !== undefined;
   }
 
   #createJob(): RecordPipeline {

@@ -86,6 +86,12 @@ tests:
         values: 1+0x20
       - series: millrace_stream_up{stream="idle"}
         values: 0+0x20
+      - series: millrace_stream_up{stream="bell"}
+        values: 1+0x20
+      - series: millrace_stream_records_on_events{stream="bell"}
+        values: 1+0x20
+      - series: millrace_stream_recording{stream="bell"}
+        values: 0 0 0 0
       - series: millrace_stream_recording{stream="door"}
         values: 1 0 0 0
       - series: millrace_stream_recording{stream="yard"}
@@ -122,6 +128,12 @@ tests:
         values: 1+0x20
       - series: millrace_stream_up{stream="idle"}
         values: 0+0x20
+      - series: millrace_stream_up{stream="bell"}
+        values: 1+0x20
+      - series: millrace_stream_records_on_events{stream="bell"}
+        values: 1+0x20
+      - series: millrace_stream_last_write_timestamp_seconds{stream="bell", output="recording"}
+        values: 0+0x5
       - series: millrace_stream_last_write_timestamp_seconds{stream="door", output="recording"}
         values: 0+0x5
       - series: millrace_stream_last_write_timestamp_seconds{stream="door", output="hls"}
