@@ -49,6 +49,15 @@ export function hasKnownContainer(path: string): boolean {
   }
 }
 
+/** @internal What to do with a file that has turned out to be no MP4. */
+export function adviceOnOtherFile(path: string): string {
+  if (hasKnownContainer(path)) return ' Read it with FileSourceBin.';
+  return (
+    ' Nor is it MPEG-TS, MKV or WebM. HLS is read only by its http:// address. ' +
+    'Most other files can be repackaged: ffmpeg -i IN -c copy OUT.mp4'
+  );
+}
+
 async function readFile(path: string, input: SampleInput): Promise<void> {
   const file = await InputFile.open(path);
   const head = await file.read(0, HEAD_BYTES).finally(() => file.close());

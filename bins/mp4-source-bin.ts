@@ -13,11 +13,13 @@ import {
   limitMessage,
   type FrameLimitOptions,
 } from '../protocols/codecs/frame-limits.js';
+import { findCodec } from '../protocols/codecs/table.js';
 import { trimFrame } from '../protocols/mp4/end-trim.js';
 import type { Mp4FileReader, Mp4Limits } from '../protocols/mp4/file-reader.js';
 import type { MovieTrack } from '../protocols/mp4/movie.js';
 import type { StoredSample } from '../protocols/mp4/stored-samples.js';
 import { TrackParser } from '../protocols/mp4/track-parser.js';
+import { adviceOnOtherFile } from './file-source-bin.js';
 import { leftOutMessage, nothingReadable } from './mp4-left-out.js';
 
 const UNREADABLE_ENTRY =
@@ -42,6 +44,8 @@ export interface Mp4SourceBinOptions extends ElementOptions, FrameLimitOptions {
 interface Lane {
   readonly track: Track;
   readonly parser: TrackParser;
+  /** How many ticks a frame of audio plays, which for the last may be more than the file says. */
+  readonly playedTicks: ((data: Buffer) => number) | undefined;
   /** Where its last frame ended, in milliseconds of decoding time. */
   endMs: number;
   isBroken: boolean;
@@ -125,7 +129,8 @@ export class Mp4SourceBin extends FrameSourceBin {
   #errorWithPath(thrown: unknown): MillraceError {
     const error = toMillraceError(thrown);
     if (error.code === 'INPUT_NOT_READABLE') return error;
-    return new MillraceError(error.code, `${this.#options.path}: ${error.message}`, {
+    const advice = error.code === 'INPUT_UNRECOGNIZED' ? adviceOnOtherFile(this.#options.path) : '';
+    return new MillraceError(error.code, `${this.#options.path}: ${error.message}${advice}`, {
       cause: error.cause,
     });
   }
@@ -136,7 +141,8 @@ export class Mp4SourceBin extends FrameSourceBin {
     if (!format) return track;
     const context = parserContext(this, frameLimits(this.#options, type));
     const parser = new TrackParser(format, context);
-    this.#lanes.set(id, { track, parser, endMs: -Infinity, isBroken: false });
+    const playedTicks = this.#options.loop ? findCodec(codec)?.mp4?.(format)?.duration : undefined;
+    this.#lanes.set(id, { track, parser, playedTicks, endMs: -Infinity, isBroken: false });
     return track;
   }
 
@@ -163,7 +169,10 @@ export class Mp4SourceBin extends FrameSourceBin {
       }
       if (!this.#options.loop || !(endMs > startMs)) return;
       // A trimmed file has pictures before its start, from which the first ones are decoded.
-      shiftMs += Math.max(endMs - startMs, videoMs);
+      const nextMs = shiftMs + Math.max(endMs - startMs, videoMs);
+      // Audio is encoded in whole frames, and what its last one has too much would add up.
+      const audio = [...this.#lanes.values()].filter(({ playedTicks }) => playedTicks);
+      shiftMs = Math.max(nextMs, ...audio.map((lane) => lane.endMs - startMs));
       // A short file is read from memory, and must let timers and sockets have their turn.
       await new Promise(setImmediate);
     }
@@ -223,7 +232,7 @@ export class Mp4SourceBin extends FrameSourceBin {
       wallclock: Math.round(zero.wallclock + (1000 * pts) / clockRate),
       discontinuity: lane.isBroken,
     };
-    lane.endMs = endMs;
+    lane.endMs = (1000 * (dts + (lane.playedTicks?.(frame.data) ?? duration))) / clockRate;
     lane.isBroken = false;
     const waitMs = this.#options.realTime
       ? zero.clockMs + decodeTimeMs(frame) - this.clock.now()

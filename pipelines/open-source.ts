@@ -6,6 +6,7 @@ import { OnvifSourceBin } from '../bins/onvif-source-bin.js';
 import { RtmpClientSourceBin } from '../bins/rtmp/rtmp-client-source-bin.js';
 import type { RtspSourceBinOptions } from '../bins/rtsp-source/options.js';
 import { RtspSourceBin } from '../bins/rtsp-source/rtsp-source-bin.js';
+import { MillraceError } from '../core/errors.js';
 import { invalidOption } from '../core/options.js';
 import { redact } from '../core/redact.js';
 import { isSource, type Source } from '../sources/source-bin.js';
@@ -21,6 +22,8 @@ export interface SourceOptions
 
 /** Matches a URL scheme, even after typographic quotes or with its colon mistyped. */
 const SCHEME = /^[\s"'“”‘’„<]*(?:[a-z][\w+.-]+:[/\\]|(?:rt[sm]ps?|onvif)(?:[;.]?\/\/|:))/i;
+/** Matches a well-formed scheme that is no slip for `rtsp`. */
+const FOREIGN_SCHEME = /^\s*(?!r)([a-z][a-z\d+]{1,15}):\/\//i;
 /** Matches what is surely a path: no mistyped URL starts with `/`, `./` or a drive. */
 export const ROOTED = /^(?:\.{0,2}[/\\](?!\/)|[a-z]:[/\\])/i;
 
@@ -73,6 +76,12 @@ export function openSource({ source, ...given }: SourceOptions): Source {
       path: source,
     });
   const { onConnectionClosed = 'reconnect' } = options;
+  const foreign = schemeOf(source) ? undefined : FOREIGN_SCHEME.exec(source)?.[1];
+  if (foreign) {
+    const known = Object.keys(SCHEMES).join(', ');
+    const message = `Cannot read ${foreign}:// addresses. Give a file's path, or a URL with one of these schemes: ${known}.`;
+    throw new MillraceError('INVALID_URL', message);
+  }
   // What has no known scheme is most likely a mistyped RTSP URL, and that source says how.
   const open = SCHEMES[schemeOf(source) ?? ''] ?? openRtsp;
   return open({ ...options, url: source, onConnectionClosed });

@@ -32,7 +32,7 @@ function unrecognized({ source }: HttpResponse, head: Buffer, type = ''): Millra
   if (head.length === 0) return new MillraceError('CONNECTION_CLOSED', `${url} sent nothing.`);
   const advice =
     head.toString('latin1', 4, 8) === 'ftyp'
-      ? 'It is an MP4 file: download it, and give its path.'
+      ? "It is MP4: download a file, and give its path. Of a gateway's stream, read live.ts."
       : 'Give the URL of the stream itself, not that of a page or of a single picture.';
   const message = `${url} is no HLS, MPEG-TS or MJPEG stream (its type is ${quote(type)}). ${advice}`;
   return new MillraceError('INPUT_UNRECOGNIZED', message);

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { HlsPipeline, Mp4SourceBin, type Frame } from '../../index.js';
+import { Fmp4Muxer, HlsPipeline, Mp4SourceBin, type Frame } from '../../index.js';
 import { failure } from '../support/camera.js';
 import { pattern, tone, x264, x265 } from '../support/encoded.js';
 import { picturesIn } from '../support/hls-output.js';
@@ -70,6 +70,21 @@ describeWith(['ffmpeg'], 'Mp4SourceBin', () => {
     await source.start();
     const times = ((await reading) as Frame[]).map(({ dts }) => dts);
     expect(times.filter((dts, index) => dts <= times[index - 1])).to.eql([]);
+  });
+
+  it('loops audio that ends in the middle of a frame, and a muxer drops none of it', async () => {
+    await using source = new Mp4SourceBin({ path: await movie(), loop: true });
+    const warnings: string[] = [];
+    const muxer = new Fmp4Muxer().on('warning', ({ message }) => warnings.push(message));
+    for (const track of await source.setUp())
+      source.frames(track).pipe(muxer.input({ format: track.format }));
+    await source.start();
+    let muxedMs = 0;
+    for await (const { durationMs } of muxer.iterator({ destroyOnReturn: false }))
+      if ((muxedMs += durationMs) > 120_000) break;
+    expect(warnings).to.eql([]);
+    source.destroy();
+    muxer.destroy();
   });
 
   it('keeps the rotation', async () => {
