@@ -159,6 +159,9 @@ export function gatewaySettings(options: GatewayOptions): GatewaySettings {
   return { ...settle(options, settingsTable()), clock } as GatewaySettings;
 }
 
+/** @internal */
+export const STREAM_NAME_RULE = 'up to 64 letters, digits, dots, hyphens and underscores';
+
 export function isStreamName(name: string): boolean {
   return typeof name === 'string' && STREAM_NAME.test(name);
 }
@@ -168,7 +171,7 @@ export function checkStream(name: string, options: StreamOptions): void {
   if (!isStreamName(name)) {
     // A forgotten space in a config file makes a URL, with its password, part of the name.
     const shown = typeof name === 'string' ? name.replace(/:.+/s, ':…') : name;
-    throw invalidOption('name', 'up to 64 letters, digits, dots, hyphens and underscores', shown);
+    throw invalidOption('name', STREAM_NAME_RULE, shown);
   }
   warnOfUnknownOptions('StreamOptions', options, true);
   settle(

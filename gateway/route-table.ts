@@ -1,5 +1,6 @@
+import { RequestRefusal } from '../net/http/request-refusal.js';
 import type { Exchange, FeatureInstance, GatewayContext, RouteRules } from './feature.js';
-import { isStreamName } from './options.js';
+import { isStreamName, STREAM_NAME_RULE } from './options.js';
 import { noSuchStream } from './stream-reply.js';
 
 type AnyRoute = NonNullable<FeatureInstance['routes']>[number];
@@ -24,6 +25,10 @@ function decodeName(encoded: string): string | undefined {
   } catch {
     return undefined;
   }
+}
+
+function refuseName(): never {
+  throw new RequestRefusal(400, 'INVALID_OPTION', `A stream's name has ${STREAM_NAME_RULE}.`);
 }
 
 /** A path that may name a stream and a file, as `/door/index.m3u8` does. */
@@ -56,7 +61,10 @@ function matchOf(
   const isRoute = rest === undefined ? !route.file : route.file?.test(rest);
   const name = isRoute ? decodeName(encodedName) : undefined;
   const file = rest ?? '';
-  if (name === undefined) return undefined;
+  if (name === undefined) {
+    const isCreation = isRoute && 'under' in route && route.createsStream;
+    return isCreation ? { rules: route, leftToApp: 'always', serve: refuseName } : undefined;
+  }
   const isOurs = route.isFirstRelease ?? ('under' in route && route.createsStream);
   const serve = (exchange: Exchange): void | Promise<void> => {
     if ('under' in route) return route.serve({ ...exchange, name, file });

@@ -118,7 +118,7 @@ describe('the control API', () => {
     expect((await gateway.ask('PUT /door', {}, { 'Content-Type': 'text/plain' })).status).to.equal(
       415,
     );
-    expect((await gateway.ask('PUT /..%2Fx', {})).status).to.equal(404);
+    expect((await gateway.ask('PUT /..%2Fx', {})).status).to.equal(400);
     expect(gateway.streams.map(({ name, state }) => name + state)).to.eql(['doorwaiting']);
   });
 
