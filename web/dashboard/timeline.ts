@@ -12,6 +12,8 @@ const ZOOMS = [
   { length: 600, step: 10 },
   { length: 60, step: 1 },
 ] as const;
+/** If the day's first recording began this recently, the view starts at this level. */
+const YOUNG = { ms: 300_000, zoom: 3 };
 /** A pointer that moves fewer pixels has clicked. */
 const DRAG_FROM = 5;
 
@@ -70,8 +72,12 @@ export class Timeline {
   }
 
   showSpans(spans: readonly Span[]): void {
+    const isFirst = this.#spans.length === 0 && this.#zoom === 0;
     this.#spans = spans;
-    this.#draw();
+    // On the bar of a whole day, a recording that has only just begun would hide under the cursor.
+    const isYoung = (spans[0]?.start ?? 0) > Date.now() - YOUNG.ms;
+    if (isFirst && isYoung) this.zoom(YOUNG.zoom);
+    else this.#draw();
   }
 
   showRange(range: Span | undefined): void {
