@@ -1,4 +1,4 @@
-import type { MillraceError, Notice, Warning } from '../core/errors.js';
+import { systemCode, type MillraceError, type Notice, type Warning } from '../core/errors.js';
 import { printable, printJson, printResult } from './terminal.js';
 
 export const LOG_FORMATS = ['plain', 'timed', 'json'] as const;
@@ -16,6 +16,11 @@ let format: LogFormat = 'plain';
 
 export function setLogFormat(chosen: LogFormat): void {
   format = chosen;
+  if (chosen === 'plain') return;
+  // Node would print its own warnings in a form of its own.
+  process.removeAllListeners('warning').on('warning', (warning) => {
+    logWarning({ code: systemCode(warning) ?? warning.name, message: warning.message });
+  });
 }
 
 function asJson({ level, code, message, path, count }: Entry): string {

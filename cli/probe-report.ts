@@ -39,7 +39,8 @@ function adviceOnVideo({ track, measured }: ProbedTrack): (string | false)[] {
     apartMs > LONG_INTERVAL_MS &&
       `Key frames are ${apart} apart: HLS will lag; lower the I-frame interval to 2 s or less, ` +
         'and turn off any "smart" or "+" codec.',
-    hasBFrames && 'B-frames add delay: for a live view, turn them off in the camera.',
+    hasBFrames &&
+      'B-frames add delay: for a live view, turn them off in the camera or the encoder.',
   ];
 }
 

@@ -95,7 +95,12 @@ export function doubtsAbout(settings: ServeSettings): Doubt[] {
     const message = `${key} (${flagOf(key)}) has no effect without ${belongsTo} (${flagOf(belongsTo)}).`;
     return { code: 'SETTING_UNUSED', message };
   });
-  return [...unused, ...(settings.record === undefined ? [] : safeLimits(settings).doubts)];
+  if (settings.record !== undefined) return [...unused, ...safeLimits(settings).doubts];
+  const unrecorded = [...(settings.streams ?? [])].flatMap(([name, { preEvent }]) => {
+    const message = `preEvent of the stream ${name} has no effect without record (--record).`;
+    return preEvent === undefined ? [] : { code: 'SETTING_UNUSED', message };
+  });
+  return [...unused, ...unrecorded];
 }
 
 /** A viewer's login never lets anybody publish from another machine. */

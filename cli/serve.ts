@@ -9,6 +9,7 @@ import { isRefused } from '../gateway/status.js';
 import { identityError } from '../net/listener.js';
 import { logError, logNote, logNotice, logResult, logWarning } from './log.js';
 import { keepWarning } from './retention-flags.js';
+import { checkFolder, checkPortsDiffer } from './serve-check.js';
 import { changesInWords, planInWords, recordingInWords } from './serve-plan.js';
 import {
   allows,
@@ -82,7 +83,10 @@ function createGateway(settings: ServeSettings, hasConfig: boolean, more: Gatewa
 /** Prints what would run. It opens no port, dials nothing and writes nothing. */
 export async function checkServe(settings: ServeSettings, hasConfig: boolean): Promise<void> {
   await createGateway(settings, hasConfig, {}).stop();
-  const { tls, stateFile } = gatewayOptions(settings);
+  const options = gatewayOptions(settings);
+  const { tls, stateFile, directory, record } = options;
+  checkPortsDiffer(options);
+  for (const folder of [directory, record?.directory]) if (folder) checkFolder(folder);
   try {
     if (tls) (await import('node:tls')).createSecureContext({ key: tls.key, cert: tls.cert });
   } catch (thrown) {

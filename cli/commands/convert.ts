@@ -5,6 +5,7 @@ import { pictureSize } from '../flag-values.js';
 import { showProgress } from '../progress-bar.js';
 import { addSourceFlags, INPUT, sourceOptions, type SourceFlags } from '../source-flags.js';
 import { logNote, logWarning } from '../log.js';
+import { warnOfMisleadingName } from '../output-name.js';
 import { stopSignal } from '../stop-signal.js';
 import { printResult } from '../terminal.js';
 import { traceRtsp } from '../trace.js';
@@ -24,6 +25,7 @@ async function run(input: string, path: string, flags: ConvertFlags): Promise<vo
   const signal = stopSignal();
   const { ConvertPipeline } = await import('../../pipelines/convert-pipeline.js');
   const pipeline = new ConvertPipeline({ ...convertOptions(input, path, flags), signal });
+  warnOfMisleadingName(path, 'MP4');
   traceRtsp(pipeline.source);
   pipeline.on('progress', showProgress).on('warning', (warning) => {
     showProgress(undefined);

@@ -9,6 +9,7 @@ import { logNote, logWarning } from '../log.js';
 import { addFlags } from '../setting-flags.js';
 import { CONNECTION_SETTINGS } from '../../gateway/connection-settings.js';
 import { INPUT, sourceOptions, type SourceFlags } from '../source-flags.js';
+import { warnOfMisleadingName } from '../output-name.js';
 import { stopSignal } from '../stop-signal.js';
 import { printResult } from '../terminal.js';
 import { traceRtsp } from '../trace.js';
@@ -44,6 +45,7 @@ async function run(input: string, path: string, flags: SnapshotFlags): Promise<v
   if (width !== undefined) integerOption('width', width, 1, MAX_WIDTH);
   refuseSameFile(input, path);
   if (!overwrite && (await exists(path))) throw outputExists(path);
+  warnOfMisleadingName(path, 'JPEG');
   const source = openSource(sourceOptions(input, { ...flags, once: true }));
   traceRtsp(source.on('warning', logWarning));
   const limitMs = Math.min(TIMEOUTS * timeout, MAX_TIMER_MS);

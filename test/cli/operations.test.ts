@@ -6,6 +6,7 @@ import { millrace } from '../support/cli.js';
 import { looped } from '../support/clips.js';
 import { oldRecording } from '../support/old-recordings.js';
 import { smallDisk } from '../support/small-disk.js';
+import { CLIP } from '../support/media.js';
 import { temporaryFolder } from '../support/temporary-folder.js';
 
 const liveCamera = () => startCamera({ tracks: [looped(clip.video)], pace: 'real-time' });
@@ -190,6 +191,30 @@ describe('millrace serve', () => {
     await serve.waitForLine(/maxAge \(--max-age\) has no effect without record .*SETTING_UNUSED/);
   });
 
+  it('warns of preEvent without record', async () => {
+    const path = config('streams:\n  door: { preEvent: 5 }\n');
+    const { stderr } = await millrace(['serve', '--check', '--config', path]).exited;
+    expect(stderr).to.match(/preEvent of the stream door has no effect .*SETTING_UNUSED/);
+  });
+
+  it("logs Node's own warnings in the chosen format, and causes none with live.ts", async () => {
+    const warner = "data:text/javascript,process.on('SIGUSR2',()=>process.emitWarning('Mind.'))";
+    await using serve = millrace(['serve', `door=${CLIP.mp4}`, '--port=0', '--log-format=json'], {
+      env: { NODE_OPTIONS: `--import=${warner}` },
+    });
+    const [url] = await serve.waitForLine(/http:\/\/[\d.:]+/);
+    const body = (await fetch(`${url}/door/live.ts`)).body!.getReader();
+    await body.read().finally(() => body.cancel());
+    process.kill(serve.pid!, 'SIGUSR2');
+    await serve.waitForLine(/Mind/);
+    const lines = serve.stderr
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line));
+    const warnings = lines.filter(({ level }) => level === 'warning');
+    expect(warnings.map(({ message }) => message)).to.eql(['Mind.']);
+  });
+
   it('with --check prints what would run, and dials and writes nothing', async () => {
     await using camera = await liveCamera();
     const home = temporaryFolder();
@@ -220,11 +245,33 @@ describe('millrace serve', () => {
       ['--config', config('prot: 1\n')],
       ['a=', '--tls-cert', junk, '--tls-key', junk],
       ['a=ftp://x/y'],
+      ['a=', '--port', '9000', '--rtsp-port', '9000'],
+      ['a=', '--record', junk],
+      ['a=', '--out', join(junk, 'hls')],
     ];
     for (const args of cases)
       expect(
         (await millrace(['serve', '--check', ...args]).exited).status,
         args.join(' '),
       ).to.be.oneOf([1, 2]);
+  });
+});
+
+describe('millrace convert', () => {
+  it('warns that it writes MP4 to a name that says otherwise', async () => {
+    const { stderr } = await millrace(['convert', CLIP.mp4, join(temporaryFolder(), 'a.mkv')])
+      .exited;
+    expect(stderr).to.match(/is MP4, although its name ends in \.mkv.*OUTPUT_NAME_MISLEADS/);
+  });
+
+  it('says what it can read, when it is given a playlist or a foreign address', async () => {
+    const refusalOf = async (input: string) =>
+      (await millrace(['convert', input, join(temporaryFolder(), 'a.mp4')]).exited).stderr;
+    expect(await refusalOf(config('#EXTM3U\n#EXT-X-VERSION:3\n'))).to.include(
+      'its http:// address',
+    );
+    expect(await refusalOf('srt://admin:hunter2@127.0.0.1:1'))
+      .to.match(/Cannot read srt:.*rtmp.*INVALID_URL/)
+      .and.not.include('hunter2');
   });
 });

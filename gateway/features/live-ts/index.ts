@@ -63,7 +63,9 @@ async function serve(exchange: StreamExchange, output: LiveTsOutput): Promise<vo
   };
   link(source.tracks);
   source.on('set-up-tracks', link).once('close', () => muxer.writable && muxer.end());
-  pipeline(muxer, body, reportedElsewhere);
+  // `pipeline` would give the response so many listeners that Node warns of a leak.
+  response.once('close', () => muxer.destroy());
+  muxer.on('error', () => body.destroy()).pipe(body);
   await source.start().catch(reportedElsewhere);
 }
 
