@@ -62,7 +62,7 @@ function matchOf(
   const name = isRoute ? decodeName(encodedName) : undefined;
   const file = rest ?? '';
   if (name === undefined) {
-    const isCreation = isRoute && 'under' in route && route.createsStream;
+    const isCreation = isRoute && encodedName !== '' && 'under' in route && route.createsStream;
     return isCreation ? { rules: route, leftToApp: 'always', serve: refuseName } : undefined;
   }
   const isOurs = route.isFirstRelease ?? ('under' in route && route.createsStream);

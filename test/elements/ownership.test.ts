@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { PassThrough, type Duplex } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
+import { mock } from 'node:test';
 import { expect } from 'chai';
 import { allocate, release } from '../../core/memory/pool.js';
 import {
@@ -40,9 +41,12 @@ async function returnedThrough(link: (output: NodeJS.ReadableStream) => Promise<
 /** Counts the fragments whose memory came back, by watching what the sink is given. */
 async function returnedBy(sink: HlsSink, muxer = new Fmp4Muxer()) {
   const fragments: Mp4Chunk[] = [];
-  const write = sink.write.bind(sink) as (chunk: Mp4Chunk) => boolean;
-  sink.write = (chunk: Mp4Chunk) => fragments.push(chunk) > 0 && write(chunk);
-  await pipeline(new ArraySource(FRAMES), muxer, sink);
+  const write = HlsSink.prototype.write as (chunk: Mp4Chunk) => boolean;
+  // A spy on the instance would count as a user's code.
+  const spy = mock.method(HlsSink.prototype, 'write', function (this: HlsSink, chunk: Mp4Chunk) {
+    return fragments.push(chunk) > 0 && write.call(this, chunk);
+  });
+  await pipeline(new ArraySource(FRAMES), muxer, sink).finally(() => spy.mock.restore());
   return fragments.filter(isJunk).length;
 }
 

@@ -117,7 +117,8 @@ describeWith(['gstreamer', 'ffmpeg', 'iproute2'], 'multicast, between two hosts 
       record(whole),
     ]);
     expect(wrong).to.match(/no interface "eth7".*It has lo, eth0/);
-    await expectPartOfClip(brief, 45);
+    // If it was the second to join, up to 1.2 s of its 2 s have gone by before a key frame.
+    await expectPartOfClip(brief, 20);
     await expectPartOfClip(whole, 100);
     expect((await pictureHashes(whole)).at(-1)).to.equal((await pictureHashes(CLIP.mp4)).at(-1));
   });

@@ -1,7 +1,8 @@
 import { register } from 'node:module';
 import fc from 'fast-check';
 
-register('ts-node/esm', import.meta.url);
+register('./typescript-hooks.js', import.meta.url);
+process.setSourceMapsEnabled(true);
 
 function integerFromEnvironment(name, fallback) {
   const text = process.env[name];
