@@ -7,6 +7,7 @@ import { Gateway } from '../gateway/gateway.js';
 import { checkStream, type GatewayOptions, type StreamOptions } from '../gateway/options.js';
 import { isRefused } from '../gateway/status.js';
 import { identityError } from '../net/listener.js';
+import { limitHeapGrowth } from './heap-growth.js';
 import { logError, logNote, logNotice, logResult, logWarning } from './log.js';
 import { keepWarning } from './retention-flags.js';
 import { checkFolder, checkPortsDiffer } from './serve-check.js';
@@ -108,6 +109,7 @@ export async function runServe(
   hasConfig: boolean,
   signal: AbortSignal,
 ): Promise<void> {
+  limitHeapGrowth();
   const first = load();
   let settings = first;
   /** The same, with the host that it still listens on after a reload. */
