@@ -3,7 +3,7 @@
 import { connect } from 'node:net';
 import { segmentWriter } from './segments.js';
 
-const GATHER_MS = 200;
+const GATHER_MS = 400;
 const [url, segmentBytes, kept, ...folders] = process.argv.slice(2);
 const isLive = kept !== 'Infinity';
 const buffer = Buffer.allocUnsafeSlow(256 * 1024);

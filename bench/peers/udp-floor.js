@@ -5,7 +5,7 @@ import { readSync } from 'node:fs';
 import { connect } from 'node:net';
 import { segmentWriter } from './segments.js';
 
-const GATHER_MS = 250;
+const GATHER_MS = 400;
 const MAX_DATAGRAM_BYTES = 2048;
 const [url, segmentBytes, kept, ...folders] = process.argv.slice(2);
 const buffer = Buffer.allocUnsafeSlow(4 * 1024 * 1024);
