@@ -170,7 +170,7 @@ export class Mp4SourceBin extends FrameSourceBin {
       if (!this.#options.loop || !(endMs > startMs)) return;
       // A trimmed file has pictures before its start, from which the first ones are decoded.
       const nextMs = shiftMs + Math.max(endMs - startMs, videoMs);
-      // Audio is encoded in whole frames, and what its last one has too much would add up.
+      // The last frame of audio may play past the file's end, and that excess would add up over the loops.
       const audio = [...this.#lanes.values()].filter(({ playedTicks }) => playedTicks);
       shiftMs = Math.max(nextMs, ...audio.map((lane) => lane.endMs - startMs));
       // A short file is read from memory, and must let timers and sockets have their turn.

@@ -12,7 +12,10 @@ export function checkPortsDiffer({ port, rtspPort, rtmpPort }: GatewayOptions): 
   throw new MillraceError('INVALID_OPTION', message);
 }
 
-/** A folder that is missing will be made, so what is nearest above it has to be one. The service may run as another user, so permissions are not checked. */
+/**
+ * Throws if a file stands where the folder, or a folder above it, has to be. Permissions are not
+ * checked, because the service may run as another user.
+ */
 export function checkFolder(folder: string): void {
   let nearest = resolve(folder);
   while (!existsSync(nearest) && dirname(nearest) !== nearest) nearest = dirname(nearest);
